@@ -30,7 +30,11 @@ def plain(value: Any) -> Any:
 
 
 def public_fields(result: Any, **more: Any) -> dict[str, Any]:
-    """Give a dataclass's public fields, and any more entries, as JSON types."""
-    names = [field.name for field in dataclasses.fields(result) if not field.name.startswith("_")]
+    """Give a dataclass's fields, and any more entries, as JSON types.
+
+    Private fields stay out, and so do those with repr=False, which hold working objects.
+    """
+    fields = dataclasses.fields(result)
+    names = [field.name for field in fields if field.repr and not field.name.startswith("_")]
     entries = {name: getattr(result, name) for name in names} | more
     return {name: plain(value) for name, value in entries.items()}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from replicatebe.files.cells import MISSING, Column, distinct, text
-from replicatebe.files.findings import Findings, shown
+from replicatebe.files.findings import Findings, quoted
 from replicatebe.files.headings import KNOWN, key
 from replicatebe.files.numbers import decimal_mark, is_number, number
 from replicatebe.files.table import Table
@@ -29,7 +29,7 @@ def typed(table: Table, decimal: str | None, point_is_usual: bool, findings: Fin
     def place(entry: str) -> str:
         at = next(at for at in numeric if entry in entries[at])
         row = int(np.argmax(coded[at][0] == entries[at].index(entry)))
-        return f"row {table.row(row)}, column {shown(table.names[at])}"
+        return f"row {table.row(row)}, column {quoted(table.names[at])}"
 
     if decimal is None:
         numeric = [at for at in measured if _mostly_numbers(entries[at])]

@@ -6,7 +6,7 @@ from typing import Any
 from replicatebe.files.binary import UndecodedError, unpack, unreadable
 from replicatebe.files.cells import BELOW_LIMIT, folded
 from replicatebe.files.encodings import decode_as
-from replicatebe.files.findings import Findings, listing, shown
+from replicatebe.files.findings import Findings, listing, quoted
 from replicatebe.files.headings import ROLES, key
 
 _RECORD = 80  # bytes; a transport file is padded with blanks to a whole number of these
@@ -90,9 +90,9 @@ def _entries(variable: dict[str, Any], findings: Findings) -> list[Any]:
     if absent:
         entries = [None if entry in absent else entry for entry in entries]
         meanings = (f"{folded(c)} ({codes[c]})" if codes[c] else folded(c) for c in sorted(absent))
-        findings.notes.append(f"In column {shown(name)}, {listing(meanings)} means missing.")
+        findings.notes.append(f"In column {quoted(name)}, {listing(meanings)} means missing.")
     # A period's number says more than its label, and two subjects may share a label.
     if not label or key(name) in (*ROLES["period"], *ROLES["subject"]):
         return entries
-    findings.notes.append(f"Value labels were used in column {shown(name)}.")
+    findings.notes.append(f"Value labels were used in column {quoted(name)}.")
     return [label.get(folded(entry), entry) for entry in entries]

@@ -6,7 +6,7 @@ from itertools import islice
 
 from replicatebe._errors import InputError
 from replicatebe.files.findings import Findings
-from replicatebe.files.header import SEARCHED, Row, find_header, known_names, note_preamble
+from replicatebe.files.header import SEARCHED, FileRow, find_header, known_names, note_preamble
 from replicatebe.files.limits import MAX_LINE_BYTES, check_bytes, check_cells, check_size
 from replicatebe.files.numbers import is_number
 
@@ -14,7 +14,7 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": 
 _LONGEST_SAMPLE = 50_000  # characters of a line that are looked at to find separator and header
 
 
-def split(content: str, findings: Findings) -> tuple[Row, list[Row], str]:
+def split(content: str, findings: Findings) -> tuple[FileRow, list[FileRow], str]:
     """Give the header, the rows below it that are not empty, and the separator."""
     content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     check_size(content.count("\n") - SEARCHED, 0)
@@ -48,7 +48,7 @@ def _dialect(lines: list[str], separator: str) -> tuple[list[str], type[csv.Dial
     return [line + "\n" for line in lines], Dialect
 
 
-def _promise(rows: list[Row], separator: str) -> tuple[int, ...]:
+def _promise(rows: list[FileRow], separator: str) -> tuple[int, ...]:
     """Rank a separator: by the header that it reveals, then by how even its rows are."""
     widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
     width, even = widths.most_common(1)[0] if widths else (0, 0)
@@ -61,11 +61,11 @@ def _promise(rows: list[Row], separator: str) -> tuple[int, ...]:
     return fits, plain and bool(named), most and headed, most and plain, bool(named), even
 
 
-def _records(lines: list[str], start: int, separator: str) -> list[Row]:
+def _records(lines: list[str], start: int, separator: str) -> list[FileRow]:
     body, dialect = _dialect(lines[start - 1 :], separator)
     check_cells(sum(line.count(separator) for line in body))
     reader = csv.reader(body, dialect)
-    rows: list[Row] = []
+    rows: list[FileRow] = []
     number = start
     try:
         for cells in reader:

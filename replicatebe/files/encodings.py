@@ -2,7 +2,7 @@
 
 import codecs
 
-from replicatebe.files.findings import Findings, option, shown
+from replicatebe.files.findings import Findings, option, quoted
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -37,7 +37,7 @@ def decode_as(content: bytes, encoding: str | None, findings: Findings) -> str:
     try:
         return content.decode(encoding or "utf-8")
     except LookupError:
-        findings.refuse(f"{option('encoding')} is {shown(encoding)}; use a name such as cp1252.")
+        findings.refuse(f"{option('encoding')} is {quoted(encoding)}; use a name such as cp1252.")
     except ValueError as error:
         if encoding:
             findings.refuse(

@@ -44,13 +44,15 @@ class Findings:
         raise InputError("\n".join([f"The table has {len(found)} problems.", *numbered]))
 
 
-def shown(entry: object) -> str:
+def quoted(entry: object) -> str:
     """Quote an entry of the user's, cut short and with control characters made visible."""
     text = str(entry)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listing(cases: Iterable[Any], describe: Callable[[Any], str] = shown, most: int = SHOWN) -> str:
+def listing(
+    cases: Iterable[Any], describe: Callable[[Any], str] = quoted, most: int = SHOWN
+) -> str:
     """Describe the first few cases, and count the others."""
     every: Sequence[Any] = list(cases)
     parts = [describe(case) for case in every[:most]]

@@ -8,11 +8,11 @@ from typing import Any
 
 from replicatebe._errors import InputError
 from replicatebe.files.cells import text
-from replicatebe.files.findings import Findings, listing, shown
+from replicatebe.files.findings import Findings, listing, quoted
 from replicatebe.files.headings import KNOWN, key
 from replicatebe.files.numbers import is_number
 
-Row = tuple[int, list[Any]]  # the file's row number, and the cells
+FileRow = tuple[int, list[Any]]  # the file's row number, and the cells
 
 SEARCHED = 200  # the header is looked for among this many rows that are not empty
 
@@ -30,7 +30,7 @@ def _filled(cells: Sequence[object]) -> list[str]:
     return [word for word in map(text, cells) if word]
 
 
-def find_header(rows: list[Row]) -> int:
+def find_header(rows: list[FileRow]) -> int:
     """Give the position of the header among the first rows, none of them empty."""
     scores = [(min(known_names(cells), 3), not is_comment(cells)) for _, cells in rows]
     if max(scores)[0] >= 2:
@@ -54,7 +54,7 @@ def find_header(rows: list[Row]) -> int:
     return at
 
 
-def note_preamble(rows: list[Row], header: Row, findings: Findings) -> None:
+def note_preamble(rows: list[FileRow], header: FileRow, findings: Findings) -> None:
     """Record the rows above the header, and refuse any that look like data."""
     width = len(_filled(header[1]))
     for number, cells in rows:
@@ -69,7 +69,9 @@ def note_preamble(rows: list[Row], header: Row, findings: Findings) -> None:
         findings.notes.append(f"The header is in row {header[0]}; the rows above it were skipped.")
 
 
-def table_rows(header: Row, rows: list[Row], findings: Findings) -> tuple[list[str], list[Row]]:
+def table_rows(
+    header: FileRow, rows: list[FileRow], findings: Findings
+) -> tuple[list[str], list[FileRow]]:
     """Give the column names, and the rows of data with one cell for each name."""
     names = [text(cell) for cell in header[1]]
     rows = _without_remarks(names, rows, findings)
@@ -120,7 +122,7 @@ def _may_be_split(cells: list[Any]) -> bool:
     )
 
 
-def _has_row_names(names: list[str], rows: list[Row]) -> bool:
+def _has_row_names(names: list[str], rows: list[FileRow]) -> bool:
     """Recognise R's write.table, whose header is one cell short and whose rows count upwards."""
     if any(len(cells) != len(names) + 1 for _, cells in rows):
         return False
@@ -130,7 +132,7 @@ def _has_row_names(names: list[str], rows: list[Row]) -> bool:
     return counter and not all(text(cells[-1]).isdecimal() or not cells[-1] for _, cells in rows)
 
 
-def _without_remarks(names: list[str], rows: list[Row], findings: Findings) -> list[Row]:
+def _without_remarks(names: list[str], rows: list[FileRow], findings: Findings) -> list[FileRow]:
     """Take out comments, repeats of the header, and notes under the table."""
     skipped, marked, data = [], [], []
     for row in rows:
@@ -148,7 +150,7 @@ def _without_remarks(names: list[str], rows: list[Row], findings: Findings) -> l
             data.append(row)
     while data and len(names) > 2 and _is_footnote(data[-1][1]):
         number, cells = data.pop()
-        findings.notes.append(f"Row {number} was skipped as a footnote: {shown(text(cells[0]))}.")
+        findings.notes.append(f"Row {number} was skipped as a footnote: {quoted(text(cells[0]))}.")
     if 0 < len(marked) < len(data):
         findings.faults.append(
             f"Row {listing(marked, str)} starts with # but holds data, so it may be commented out "

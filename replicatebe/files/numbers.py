@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 
 from replicatebe._errors import InputError
-from replicatebe.files.findings import option, shown
+from replicatebe.files.findings import option, quoted
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -57,8 +57,8 @@ def decimal_mark(
             either.setdefault("." if "." in entry else ",", entry)
     if len(proof) == 2:
         raise InputError(
-            f"The decimal marks are mixed: {shown(proof['.'])} in {place(proof['.'])}, but "
-            f"{shown(proof[','])} in {place(proof[','])}. Write all numbers with one mark, or "
+            f"The decimal marks are mixed: {quoted(proof['.'])} in {place(proof['.'])}, but "
+            f"{quoted(proof[','])} in {place(proof[','])}. Write all numbers with one mark, or "
             f"name the mark of the values to analyse with {option('decimal')} when reading."
         )
     mark = next(iter(proof), None)
@@ -68,7 +68,7 @@ def decimal_mark(
     doubtful = next((entry for sign, entry in either.items() if sign != mark), None)
     if doubtful is not None and not grouped:
         raise InputError(
-            f"{shown(doubtful)} in {place(doubtful)} may have a decimal mark or a thousands "
+            f"{quoted(doubtful)} in {place(doubtful)} may have a decimal mark or a thousands "
             f"mark. Say which sign is the decimal mark when reading the file: "
             f"{option('decimal', '.')} or {option('decimal', ',')}."
         )

@@ -14,7 +14,7 @@ _ATTRIBUTE = "replicatebe"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
+class FileRecord:
     """The record that `read` leaves."""
 
     file: str
@@ -29,14 +29,14 @@ class Source:
     nd_rows: dict[str, list[int]] = field(default_factory=dict)
 
 
-def attach(frame: pd.DataFrame, source: Source) -> None:
+def attach(frame: pd.DataFrame, source: FileRecord) -> None:
     # As text, because pandas copies, compares and serialises attrs at every turn.
     frame.attrs[_ATTRIBUTE] = json.dumps(asdict(source))
 
 
-def attached(frame: pd.DataFrame) -> Source | None:
+def attached(frame: pd.DataFrame) -> FileRecord | None:
     try:
-        return Source(**json.loads(frame.attrs[_ATTRIBUTE]))
+        return FileRecord(**json.loads(frame.attrs[_ATTRIBUTE]))
     except (KeyError, TypeError, ValueError):
         return None
 

@@ -11,7 +11,7 @@ import pandas as pd
 from replicatebe._arrays import Ints
 from replicatebe._errors import InputError
 from replicatebe.files.cells import Column, Level, text
-from replicatebe.files.findings import listing, option, shown
+from replicatebe.files.findings import listing, option, quoted
 from replicatebe.files.headings import exact_key, key
 from replicatebe.files.source import ROW
 
@@ -62,12 +62,12 @@ class Table:
             return found[0]
         if found:
             raise InputError(
-                f"{len(found)} columns fit the name {shown(name)}: "
+                f"{len(found)} columns fit the name {quoted(name)}: "
                 f"{listing(self.names[at] for at in found)}. Give each a name of its own, "
                 f"and use that for {setting}."
             )
         raise InputError(
-            f"There is no column {shown(name)} for {setting}. The columns are {self.listed()}."
+            f"There is no column {quoted(name)} for {setting}. The columns are {self.listed()}."
         )
 
     def find_option(self, name: object, role: str) -> int:

@@ -8,21 +8,23 @@ from replicatebe._errors import InputError
 from replicatebe.files import limits
 from replicatebe.files.binary import unpack, unreadable
 from replicatebe.files.cells import text
-from replicatebe.files.findings import Findings, listing, option, shown
-from replicatebe.files.header import SEARCHED, Row, find_header, known_names, note_preamble
+from replicatebe.files.findings import Findings, listing, option, quoted
+from replicatebe.files.header import SEARCHED, FileRow, find_header, known_names, note_preamble
 from replicatebe.files.headings import ANALYTE, KNOWN, key
 
 _MOST_RETRIED = 12  # sheets, each of which then costs a process
 
 
-def read_workbook(content: bytes, sheet: str | None, findings: Findings) -> tuple[Row, list[Row]]:
+def read_workbook(
+    content: bytes, sheet: str | None, findings: Findings
+) -> tuple[FileRow, list[FileRow]]:
     """Give the header of the study's sheet, and the rows below it that are not empty."""
     if content.startswith(b"PK"):
         _check_unpacked_size(content)
     book = _every_sheet(content, findings) if sheet is None else _some_sheets(content, [sheet])
     if not book["sheets"]:
         findings.refuse(
-            f"There is no sheet {shown(sheet)}. Choose among {listing(book['names'])} with "
+            f"There is no sheet {quoted(sheet)}. Choose among {listing(book['names'])} with "
             f"{option('sheet')}."
         )
     sheets = {
@@ -34,7 +36,7 @@ def read_workbook(content: bytes, sheet: str | None, findings: Findings) -> tupl
         findings.refuse("The workbook is empty." if sheet is None else "The sheet is empty.")
 
     def named(name: str) -> str:
-        return shown(name) + " (hidden)" * (name in book["hidden"])
+        return quoted(name) + " (hidden)" * (name in book["hidden"])
 
     candidates = _candidates(sheets, book["hidden"])
     if len(candidates) > 1:
@@ -89,7 +91,7 @@ def _names_design(rows: list[list[Any]]) -> bool:
     return any(known_names(cells) >= 2 for cells in rows[:SEARCHED])
 
 
-def _candidates(sheets: dict[str, list[Row]], hidden: list[str]) -> list[str]:
+def _candidates(sheets: dict[str, list[FileRow]], hidden: list[str]) -> list[str]:
     """List the sheets that may hold the study. A hidden one never wins over one that is seen."""
     headed = [name for name, rows in sheets.items() if _names_design([row[1] for row in rows])]
     if set(headed) - set(hidden):
@@ -105,7 +107,7 @@ def _check_unpacked_size(content: bytes) -> None:
     limits.check_bytes("Unpacked, the workbook", size, limits.MAX_UNPACKED_BYTES)
 
 
-def _fill_merges(sheet: dict[str, Any], header: Row, findings: Findings) -> None:
+def _fill_merges(sheet: dict[str, Any], header: FileRow, findings: Findings) -> None:
     """Repeat a merged label down its rows. A merged measurement is never repeated."""
     rows, (start, names) = sheet["rows"], header
     filled = set()

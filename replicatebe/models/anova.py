@@ -11,7 +11,7 @@ from replicatebe.engine.statistics import Statistics
 from replicatebe.engine.sweep import LeastSquares
 from replicatebe.models.estimates import Estimates
 from replicatebe.models.inference import Difference
-from replicatebe.models.linear import Linear, regress_within_subjects
+from replicatebe.models.linear import ModelMatrices, regress_within_subjects
 from replicatebe.models.outcome import Outcome
 from replicatebe.models.variances import Variances
 
@@ -33,7 +33,7 @@ def batch_difference(statistics: Statistics) -> Difference:
     return last_effect(*regress_within_subjects(statistics))
 
 
-def require_residual(linear: Linear, fitted: LeastSquares, df: Floats) -> float:
+def require_residual(linear: ModelMatrices, fitted: LeastSquares, df: Floats) -> float:
     """Give one study's residual mean square, or refuse the study."""
     if df[0] < 1:
         raise linear.too_few_subjects()
@@ -42,7 +42,7 @@ def require_residual(linear: Linear, fitted: LeastSquares, df: Floats) -> float:
     return float(mean_square(fitted, df)[0])
 
 
-def fit_anova(linear: Linear) -> Outcome:
+def fit_anova(linear: ModelMatrices) -> Outcome:
     """Fit one study."""
     fitted, df = linear.within
     linear.require_treatment_effect(within=True)
@@ -59,7 +59,7 @@ def fit_anova(linear: Linear) -> Outcome:
 
     subjects = _subject_mean_square(linear)
     estimates = Estimates(
-        linear=linear,
+        matrices=linear,
         coefficients=coefficients,
         covariance=residual * inverse,
         df=float(df[0]),
@@ -72,19 +72,19 @@ def fit_anova(linear: Linear) -> Outcome:
     )
 
 
-def _from_subject_means(linear: Linear) -> Floats:
+def _from_subject_means(linear: ModelMatrices) -> Floats:
     """Give (effects, subjects) how the coefficients follow each subject's own effect."""
     absorbed = linear.null_space(within=True)[:, linear.absorbed]
     return absorbed @ np.linalg.pinv(linear.subject_means[0][:, :-1] @ absorbed)
 
 
-def _subject_mean_square(linear: Linear) -> float:
+def _subject_mean_square(linear: ModelMatrices) -> float:
     squares = linear.ordinary.residual[0] - linear.within[0].residual[0]
     return float(squares / linear.between_df) if linear.between_df else np.nan
 
 
 def within_residuals(
-    linear: Linear, used: Bools, fitted: LeastSquares, variance: float
+    linear: ModelMatrices, used: Bools, fitted: LeastSquares, variance: float
 ) -> tuple[Floats, Floats, Floats]:
     """Give the fitted values (twice) and studentized residuals of a regression within subjects."""
     counts = used.sum(axis=1).clip(1)[:, None]
@@ -103,7 +103,7 @@ def anova_table(estimates: Estimates, residual: float) -> pd.DataFrame:
 
     `pvalue_random` tests them as SAS's RANDOM / TEST does, which differs if values are missing.
     """
-    linear, tests = estimates.linear, estimates.type3_table()
+    linear, tests = estimates.matrices, estimates.type3_table()
     between: dict[str, list[float]] = {}
     within: dict[str, list[float]] = {}
     crossover = linear.study.design.kind != "parallel"
@@ -138,7 +138,7 @@ def _synthesized_error(
 
     Each expectation is the residual variance plus some multiple of the variance between subjects.
     """
-    linear, rows = estimates.linear, estimates.linear.shifted(hypothesis)
+    linear, rows = estimates.matrices, estimates.matrices.shifted(hypothesis)
     if not subjects > 0 or estimates.df is None:
         return np.nan, np.nan
     follows = rows @ _from_subject_means(linear)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from replicatebe import _format as show
-from replicatebe.study import Design, Reading, Study
+from replicatebe.study import AnalysisSet, Design, Reading
 from replicatebe.study.scale import BASE_NAMES
 
 MOST_LISTED = 10
@@ -73,7 +73,7 @@ def reading_lines(reading: Reading) -> list[str]:
     return show.bullets("How the table was read", reading_sentences(reading))
 
 
-def values_table(study: Study) -> pd.DataFrame:
+def values_table(study: AnalysisSet) -> pd.DataFrame:
     """List the log values that were analysed, by subject and period."""
     subject, period = np.nonzero(study.rows >= 0)
     return pd.DataFrame(

@@ -15,7 +15,7 @@ from replicatebe._arrays import Bools, Floats
 from replicatebe._plain import public_fields
 from replicatebe.engine.degrees_of_freedom import fai_cornelius, kenward_roger
 from replicatebe.models.inference import Difference
-from replicatebe.models.linear import Linear, rows_without
+from replicatebe.models.linear import ModelMatrices, rows_without
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -51,7 +51,7 @@ class Contrast:
 class Estimates:
     """Coefficients of the shifted columns, with what their degrees of freedom need."""
 
-    linear: Linear
+    matrices: ModelMatrices
     coefficients: Floats
     covariance: Floats
     # Either one df for all contrasts, ...
@@ -78,8 +78,8 @@ class Estimates:
 
         is_mean: a least-squares mean, which SAS gives the residual error and df.
         """
-        rows = self.linear.shifted(contrasts)
-        values = rows @ self.coefficients + contrasts[:, 0] * self.linear.shift[-1]
+        rows = self.matrices.shifted(contrasts)
+        values = rows @ self.coefficients + contrasts[:, 0] * self.matrices.shift[-1]
         covariance, df, factor = rows @ self.covariance @ rows.T, self.df, 1.0
         if self.slopes is not None and self.uncertainty is not None:
             slopes = rows @ self.slopes @ rows.T
@@ -90,8 +90,8 @@ class Estimates:
                 covariance = rows @ self.inflated @ rows.T
                 if np.linalg.eigvalsh(covariance)[0] <= 0:  # SAS's form can overshoot
                     covariance, factor = np.eye(len(rows)) * np.nan, np.nan
-        elif self.between_factor and not is_mean and self.linear.is_between_subjects(contrasts):
-            df, covariance = self.linear.between_df, covariance * self.between_factor
+        elif self.between_factor and not is_mean and self.matrices.is_between_subjects(contrasts):
+            df, covariance = self.matrices.between_df, covariance * self.between_factor
         assert df is not None
         count = len(rows)
         solved = values / covariance[0] if count == 1 else np.linalg.solve(covariance, values)
@@ -109,7 +109,7 @@ class Estimates:
 
     def testable(self, contrasts: Floats) -> Floats:
         """Reduce contrasts to independent, estimable rows, changing them only if need be."""
-        contrasts = rows_without(self.linear.unseen(contrasts), contrasts)
+        contrasts = rows_without(self.matrices.unseen(contrasts), contrasts)
         independent: list[int] = []
         for row in range(len(contrasts)):
             if np.linalg.matrix_rank(contrasts[[*independent, row]]) > len(independent):
@@ -118,27 +118,27 @@ class Estimates:
 
     def coefficient_table(self) -> pd.DataFrame:
         """Tabulate the coefficients. An aliased column is set to zero, and its row is empty."""
-        kept = self.linear.ordinary.kept[:, 0]
+        kept = self.matrices.ordinary.kept[:, 0]
         rows = [
             self.test(row[None]).to_dict() if own else {}
             for row, own in zip(np.eye(len(kept)), kept, strict=True)
         ]
-        index = pd.Index(self.linear.effects.names(), name="effect")
+        index = pd.Index(self.matrices.effects.names(), name="effect")
         return pd.DataFrame(rows, index, ["estimate", "se", "df", "t", "pvalue"], dtype=float)
 
     def type3_table(self) -> pd.DataFrame:
         """Tabulate the type III test of each term."""
-        effects = self.linear.effects
-        hypotheses = (self.testable(self.linear.type3(term)) for term in effects.terms)
+        effects = self.matrices.effects
+        hypotheses = (self.testable(self.matrices.type3(term)) for term in effects.terms)
         rows = [self.test(h).to_dict() if len(h) else {"df_numerator": 0} for h in hypotheses]
         index = pd.Index([":".join(term) for term in effects.terms], name="effect")
         return pd.DataFrame(rows, index, ["df_numerator", "df", "f", "pvalue"], dtype=float)
 
     def lsmeans_table(self, name: str, level: float) -> pd.DataFrame:
         """Tabulate a factor's least-squares means on the log scale, and as geometric means."""
-        means = self.linear.effects.lsmeans(name)
+        means = self.matrices.effects.lsmeans(name)
         rows: list[list[float | None]] = []
-        for row, lean in zip(means, self.linear.unseen(means), strict=True):
+        for row, lean in zip(means, self.matrices.unseen(means), strict=True):
             if lean.any():
                 rows.append([np.nan] * 6)
                 continue
@@ -146,6 +146,6 @@ class Estimates:
             with np.errstate(over="ignore"):
                 geometric = np.exp(np.array([mean.estimate, *mean.ci(level)]))
             rows.append([mean.estimate, mean.se, mean.df, *geometric])
-        index = pd.Index(self.linear.effects.factors[name].labels, name=name)
+        index = pd.Index(self.matrices.effects.factors[name].labels, name=name)
         columns = ["estimate", "se", "df", "geometric_mean", "lower", "upper"]
         return pd.DataFrame(rows, index, columns, dtype=float)

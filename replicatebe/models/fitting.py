@@ -8,7 +8,7 @@ from replicatebe import _checks
 from replicatebe._errors import ConvergenceWarning, InputError
 from replicatebe.models.anova import fit_anova
 from replicatebe.models.choice import Method, choose
-from replicatebe.models.linear import Linear
+from replicatebe.models.linear import ModelMatrices
 from replicatebe.models.mixed import FEWEST_DF, fit_mixed
 from replicatebe.models.parallel import fit_parallel
 from replicatebe.models.result import Fit
@@ -52,13 +52,13 @@ def fit(
     study = prepare(data, response, fixed, **options)
     method = choose(study.design.kind, model, df, covariance, within)
     with explaining_refusals(study):
-        result = fit_linear(Linear.of(study, fixed), method, optimizer)
+        result = fit_linear(ModelMatrices.of(study, fixed), method, optimizer)
     if not result.converged:
         warnings.warn(result.warnings[0], ConvergenceWarning, stacklevel=2)
     return result
 
 
-def fit_linear(linear: Linear, method: Method, optimizer: str = "newton") -> Fit:
+def fit_linear(linear: ModelMatrices, method: Method, optimizer: str = "newton") -> Fit:
     """Fit a checked study with its fixed effects."""
     study, effects = linear.study, linear.effects
     if method.model == "welch" and effects.terms != (("treatment",),):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from replicatebe._errors import InputError
 from replicatebe.models.effects import Factor, Term
-from replicatebe.study import Study, covariate, written_numbers
+from replicatebe.study import AnalysisSet, covariate, written_numbers
 
 LONGEST_FORMULA = 1000
 MOST_TERMS = 5000  # before any are merged; the limit on columns comes later
@@ -20,7 +20,7 @@ MOST_CODES = 6
 
 
 def parse(
-    fixed: str, study: Study, design: dict[str, Factor]
+    fixed: str, study: AnalysisSet, design: dict[str, Factor]
 ) -> tuple[tuple[Term, ...], dict[str, Factor], list[str]]:
     """Give a formula's terms, factors and warnings. The design's columns also go by their roles."""
     own_names = {column.casefold(): role for role, column in study.reading.columns.items()}
@@ -127,7 +127,7 @@ def _refuse_explosion(fixed: str) -> None:
         raise InputError(f"fixed is {fixed!r}, which multiplies out to too many terms; use fewer.")
 
 
-def _column(entries: Any, study: Study, categorical: bool) -> Factor:
+def _column(entries: Any, study: AnalysisSet, categorical: bool) -> Factor:
     if entries.dtype.kind == "f" and not categorical:
         return _numeric(entries[:, None], study)
     levels, codes = np.unique(entries, return_inverse=True)
@@ -136,7 +136,7 @@ def _column(entries: Any, study: Study, categorical: bool) -> Factor:
     return Factor(tuple(f"{v:.15g}" if isinstance(v, float) else v for v in levels), values)
 
 
-def _numeric(columns: Any, study: Study) -> Factor:
+def _numeric(columns: Any, study: AnalysisSet) -> Factor:
     count = columns.shape[1]
     values = np.zeros((*study.values.shape, count))
     values[study.rows >= 0] = columns
@@ -144,11 +144,11 @@ def _numeric(columns: Any, study: Study) -> Factor:
     return Factor(labels, values, columns.mean(axis=0))
 
 
-def _transformed(expression: str, study: Study) -> Factor:
+def _transformed(expression: str, study: AnalysisSet) -> Factor:
     """Evaluate arithmetic on numeric columns, rebuilt from the parts that are allowed."""
     from formulaic import model_matrix
 
-    quoted = re.findall(r"`([^`]*)`", expression)
+    backticked = re.findall(r"`([^`]*)`", expression)
     columns: dict[str, Any] = {}
 
     def refuse(reason: str) -> InputError:
@@ -170,7 +170,7 @@ def _transformed(expression: str, study: Study) -> Factor:
                 return repr(float(value))
             case ast.Name(id=name):
                 marked = re.fullmatch(r"quoted_(\d+)", name)
-                column = quoted[int(marked[1])] if marked else name
+                column = backticked[int(marked[1])] if marked else name
                 if (entries := written_numbers(covariate(study, column))) is None:
                     raise refuse("calculates with a column of text")
                 columns[f"x{len(columns)}"] = entries
@@ -192,7 +192,7 @@ def _transformed(expression: str, study: Study) -> Factor:
         raise refuse("is not allowed")
 
     try:
-        counter = iter(range(len(quoted)))
+        counter = iter(range(len(backticked)))
         source = re.sub(r"`[^`]*`", lambda _: f"quoted_{next(counter)}", expression)
         safe = rebuild(ast.parse(source, mode="eval").body)
         with np.errstate(all="ignore"):

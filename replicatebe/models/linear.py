@@ -10,7 +10,7 @@ from replicatebe._errors import InputError
 from replicatebe.engine.statistics import Statistics, overall, reduce_study, within_subjects
 from replicatebe.engine.sweep import LeastSquares, least_squares
 from replicatebe.models.effects import Factor, FixedEffects, Term, design_factors, design_terms
-from replicatebe.study import Study
+from replicatebe.study import AnalysisSet
 
 # A weight on a column that is not estimable counts as zero below this share of its parts.
 NEGLIGIBLE = 1e-7
@@ -46,7 +46,7 @@ def rows_without(lean: Floats, contrasts: Floats) -> Floats:
     return np.where(np.abs(rows) < 1e-12, 0, rows)
 
 
-def _design_factors(study: Study) -> dict[str, Factor]:
+def _design_factors(study: AnalysisSet) -> dict[str, Factor]:
     design = study.design
     factors = design_factors(list(design.sequences), study.sequence, design.periods, study.test)
     if design.groups:
@@ -55,10 +55,10 @@ def _design_factors(study: Study) -> dict[str, Factor]:
 
 
 @dataclass(frozen=True, eq=False)
-class Linear:
+class ModelMatrices:
     """One study's X and y, shifted so that their cross-products lose no digits."""
 
-    study: Study
+    study: AnalysisSet
     effects: FixedEffects
     observed: Bools  # (subjects, periods)
     columns: Floats  # (subjects, periods, columns of X and y), shifted; zero where not observed
@@ -67,7 +67,7 @@ class Linear:
     warnings: tuple[str, ...]  # about the formula
 
     @classmethod
-    def of(cls, study: Study, fixed: str | None = None) -> "Linear":
+    def of(cls, study: AnalysisSet, fixed: str | None = None) -> "ModelMatrices":
         """Set up the design's own fixed effects, or those of a formula."""
         terms = design_terms(study.design.kind == "parallel", bool(study.design.groups))
         if fixed is None:
@@ -82,12 +82,12 @@ class Linear:
         )
 
     @classmethod
-    def with_terms(cls, study: Study, terms: tuple[Term, ...]) -> "Linear":
+    def with_terms(cls, study: AnalysisSet, terms: tuple[Term, ...]) -> "ModelMatrices":
         """Set up any terms of the design's factors."""
         return cls._built(study, FixedEffects(terms, _design_factors(study)))
 
     @classmethod
-    def _built(cls, study: Study, effects: FixedEffects, *warnings: str) -> "Linear":
+    def _built(cls, study: AnalysisSet, effects: FixedEffects, *warnings: str) -> "ModelMatrices":
         observed = study.rows >= 0
         columns = effects.matrix(observed.shape)
         columns[..., -1] = study.values

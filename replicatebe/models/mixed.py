@@ -18,7 +18,7 @@ from replicatebe.models.choice import Method
 from replicatebe.models.components import Components
 from replicatebe.models.estimates import Estimates
 from replicatebe.models.inference import Difference
-from replicatebe.models.linear import Linear, regress, regress_within_subjects
+from replicatebe.models.linear import ModelMatrices, regress, regress_within_subjects
 from replicatebe.models.outcome import Outcome
 
 # With fewer df the interval runs from 0 to infinity: the data do not determine the standard error.
@@ -69,7 +69,7 @@ def difference_of_batch(
     return difference, fitted & solution.on_boundary
 
 
-def fit_mixed(linear: Linear, method: Method, optimizer: str) -> Outcome:
+def fit_mixed(linear: ModelMatrices, method: Method, optimizer: str) -> Outcome:
     """Fit one study by REML."""
     from replicatebe.engine.solve import solve
 
@@ -84,7 +84,7 @@ def fit_mixed(linear: Linear, method: Method, optimizer: str) -> Outcome:
     solution = components.solution
 
     estimates = Estimates(
-        linear=linear,
+        matrices=linear,
         coefficients=solution.coefficients,
         covariance=solution.covariance,
         slopes=solution.slopes,
@@ -127,7 +127,7 @@ def _identified(structure: Structure, replicated: Bools) -> Structure:
     return FDA if structure == ("fa0(1)", "separate") and not replicated.all() else structure
 
 
-def _require_estimable(linear: Linear, start: Start) -> None:
+def _require_estimable(linear: ModelMatrices, start: Start) -> None:
     if not start.kept.all():
         linear.require_treatment_effect()
     if start.status == Status.TOO_FEW_SUBJECTS:
@@ -141,9 +141,9 @@ def _require_estimable(linear: Linear, start: Start) -> None:
 
 
 def _with_containment(estimates: Estimates, model: str) -> Estimates:
-    df = float(containment_df(estimates.linear.statistics, model)[0])
+    df = float(containment_df(estimates.matrices.statistics, model)[0])
     if df < 1:
-        raise estimates.linear.too_few_subjects()
+        raise estimates.matrices.too_few_subjects()
     between_factor = 1.0 if model == "B" else None
     return dataclasses.replace(
         estimates, df=df, between_factor=between_factor, slopes=None, uncertainty=None
@@ -168,7 +168,7 @@ def _inflated(blocks: Blocks, components: Components, method: Method) -> Floats:
 def _shrinkage_warnings(estimates: Estimates) -> tuple[str, ...]:
     if estimates.inflated is None:
         return ()
-    linear = estimates.linear
+    linear = estimates.matrices
     row = linear.shifted(linear.effects.treatment_difference())
     share = (row @ estimates.inflated @ row) / (row @ estimates.covariance @ row)
     if share >= SHRUNKEN**2:
@@ -185,7 +185,7 @@ def _shrinkage_warnings(estimates: Estimates) -> tuple[str, ...]:
 
 
 def _residuals(estimates: Estimates, components: Components) -> tuple[Floats, Floats, Floats]:
-    linear, observed = estimates.linear, estimates.linear.observed
+    linear, observed = estimates.matrices, estimates.matrices.observed
     x, y = linear.columns[..., :-1], linear.columns[..., -1]
     z = np.stack([linear.study.test, linear.study.reference], axis=-1) * observed[..., None]
     variances = components.solution.variances

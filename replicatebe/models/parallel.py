@@ -11,7 +11,7 @@ from replicatebe.engine.sweep import ALIASED
 from replicatebe.models.anova import last_effect, require_residual
 from replicatebe.models.estimates import Estimates
 from replicatebe.models.inference import Difference
-from replicatebe.models.linear import Linear, regress
+from replicatebe.models.linear import ModelMatrices, regress
 from replicatebe.models.outcome import Outcome
 from replicatebe.models.variances import Variances
 
@@ -43,7 +43,7 @@ def batch_difference(statistics: Statistics, model: str) -> Difference:
     return Difference(means[0] - means[1] + 0 * variance, np.sqrt(variance), df)
 
 
-def fit_parallel(linear: Linear, model: str) -> Outcome:
+def fit_parallel(linear: ModelMatrices, model: str) -> Outcome:
     """Fit one study."""
     linear.require_treatment_effect()
     if model == "pooled":
@@ -52,7 +52,7 @@ def fit_parallel(linear: Linear, model: str) -> Outcome:
         test = reference = require_residual(linear, fitted, df)
         coefficients, covariance = fitted.coefficients[:, 0], test * fitted.inverse[..., 0]
         estimates = Estimates(
-            linear=linear, coefficients=coefficients, covariance=covariance, df=float(df[0])
+            matrices=linear, coefficients=coefficients, covariance=covariance, df=float(df[0])
         )
     else:
         sizes, means, variances, uncertainty = (a[..., 0] for a in _arms(linear.statistics))
@@ -61,7 +61,7 @@ def fit_parallel(linear: Linear, model: str) -> Outcome:
         from_means = np.linalg.solve(linear.shifted(np.eye(2)), _FROM_MEANS)
         slopes = np.einsum("ia,ja,a->aij", from_means, from_means, 1 / sizes)
         estimates = Estimates(
-            linear=linear,
+            matrices=linear,
             coefficients=from_means @ means,
             covariance=np.tensordot(variances, slopes, 1),
             slopes=slopes,
@@ -78,7 +78,7 @@ def fit_parallel(linear: Linear, model: str) -> Outcome:
 def _residuals(
     estimates: Estimates, test: float, reference: float
 ) -> tuple[Floats, Floats, Floats]:
-    linear = estimates.linear
+    linear = estimates.matrices
     columns = linear.columns[linear.observed]
     x, y = columns[:, :-1], columns[:, -1]
     fitted = x @ estimates.coefficients

@@ -92,7 +92,7 @@ class Fit:
 
     def lsmeans(self, factor: str = "treatment", level: float = 0.90) -> pd.DataFrame:
         """Give least-squares means of the logs, and geometric means with their intervals."""
-        factors = self._outcome.estimates.linear.effects
+        factors = self._outcome.estimates.matrices.effects
         used = [n for term in factors.terms for n in term if factors.factors[n].means is None]
         name = _checks.one_of("factor", factor, dict.fromkeys(used))
         return self._outcome.estimates.lsmeans_table(name, level)
@@ -104,7 +104,7 @@ class Fit:
         some of their names to weights.
         """
         estimates = self._outcome.estimates
-        names = estimates.linear.effects.names()
+        names = estimates.matrices.effects.names()
         problem = InputError(
             f"L needs {len(names)} numbers in each row, not all zero: one for each of "
             f"{', '.join(names)}. It may also map some of these names to weights."
@@ -120,7 +120,7 @@ class Fit:
             raise problem from None
         if rows.shape[1:] != (len(names),) or not np.isfinite(rows).all() or not rows.any():
             raise problem
-        if estimates.linear.unseen(rows).any():
+        if estimates.matrices.unseen(rows).any():
             raise InputError(
                 "This contrast is not estimable: it depends on a column that repeats others. "
                 "The empty rows of `coefficients` show which."
@@ -134,7 +134,7 @@ class Fit:
         the subject's own random effects. `studentized` is observed minus predicted, over its
         standard error.
         """
-        linear = self._outcome.estimates.linear
+        linear = self._outcome.estimates.matrices
         fitted, predicted, studentized = self._outcome.residuals()
         table = describe.values_table(linear.study)
         table["fitted"] = fitted + linear.shift[-1]
@@ -180,11 +180,11 @@ class Fit:
         )
 
     @property
-    def _method(self) -> Method:
+    def method(self) -> Method:
         return Method(self.model, self.df_method, self.covariance, self.within)
 
     def _headline(self, level: float) -> list[str]:
-        method = self._method
+        method = self.method
         return [
             f"{self.response} by {method.title}" + ("" if self.converged else ": NOT CONVERGED"),
             describe.source_line(self.reading),

@@ -24,7 +24,7 @@ _MARGIN = 1 + 1e-12  # so that 0.35 is not above 5% of 7, as it is in binary
 
 
 @dataclass(frozen=True)
-class Check:
+class ProfileCheck:
     """What a check looks for, and what the texts say of it."""
 
     title: str
@@ -38,33 +38,39 @@ class Check:
 
 
 CHECKS = {
-    "no-samples": Check("No usable sample after the dose", "The profile has no parameters."),
-    "all-zero": Check("No measurable concentration", "Cmax and the areas have no logarithm."),
-    "predose": Check(
+    "no-samples": ProfileCheck("No usable sample after the dose", "The profile has no parameters."),
+    "all-zero": ProfileCheck(
+        "No measurable concentration", "Cmax and the areas have no logarithm."
+    ),
+    "predose": ProfileCheck(
         f"Pre-dose value above {PREDOSE_SHARE:.0%} of Cmax",
         "EMA (2010, 4.1.8) and ICH M13A (2.2.3.3) ask that the period be left out.",
         exclusion_asked=True,
     ),
-    "low-auc": Check(
+    "low-auc": ProfileCheck(
         f"AUC under {LOW_AUC:.0%} of the other subjects' geometric mean",
         "EMA (2010, 4.1.8) allows an exclusion in exceptional cases, and for Reference only.",
     ),
-    "coverage": Check(
+    "coverage": ProfileCheck(
         f"AUClast under {COVERAGE:.0%} of AUCINF_obs",
         "EMA (2010, 4.1.8) wants no exclusion, but a discussion if this is so in over "
         f"{POORLY_COVERED_SHARE:.0%} of the profiles.",
     ),
-    "first-sample-cmax": Check(
+    "first-sample-cmax": ProfileCheck(
         "Cmax at the first sample after the dose", "The true peak may have come earlier."
     ),
-    "no-slope": Check("No terminal slope", "The profile has no AUCINF and no half-life."),
-    "few-points": Check(
+    "no-slope": ProfileCheck("No terminal slope", "The profile has no AUCINF and no half-life."),
+    "few-points": ProfileCheck(
         f"Slope from fewer than {FEWEST_POINTS} points",
         "EMA (2010, 4.1.4) asks for at least three.",
     ),
-    "poor-fit": Check(f"Slope with an adjusted R² under {LEAST_R2}", "A custom, and no rule."),
-    "short-span": Check(f"Slope over less than {LEAST_SPAN} half-lives", "A custom, and no rule."),
-    "extrapolated": Check(
+    "poor-fit": ProfileCheck(
+        f"Slope with an adjusted R² under {LEAST_R2}", "A custom, and no rule."
+    ),
+    "short-span": ProfileCheck(
+        f"Slope over less than {LEAST_SPAN} half-lives", "A custom, and no rule."
+    ),
+    "extrapolated": ProfileCheck(
         "Area that ends after the last sample", "Its end comes from the fitted line, not from data."
     ),
 }

@@ -7,10 +7,10 @@ import pandas as pd
 
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe.files.cells import MISSING, text
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.noncompartmental.curves import Curves, pick
 from replicatebe.noncompartmental.entries import NO_SAMPLE, numbers_and_words
-from replicatebe.noncompartmental.layout import Layout, flag
+from replicatebe.noncompartmental.layout import SampleColumns, flag
 from replicatebe.noncompartmental.settings import Settings
 from replicatebe.noncompartmental.times import on_one_scale, written_time
 from replicatebe.tables.records import Records
@@ -30,7 +30,7 @@ class Clock:
 
 
 def read_clock(
-    records: Records, layout: Layout, wanted: Bools, dose_time: float, findings: Findings
+    records: Records, layout: SampleColumns, wanted: Bools, dose_time: float, findings: Findings
 ) -> Clock:
     """Read the times, and record a fault for each `wanted` row that has none."""
     time, unit, strange = _times(records, layout.time, dose_time, findings)
@@ -61,34 +61,38 @@ def _times(
     scaled = on_one_scale(list(read.values()), dose_time, bare)
     if scaled is None:
         findings.refuse(
-            f"Only some times in column {shown(records.table.names[at])} have a unit, such as "
+            f"Only some times in column {quoted(records.table.names[at])} have a unit, such as "
             f"{listing(read, most=3)}. Write them all in one unit."
         )
     amounts = dict(zip(read, scaled[0], strict=True))
     if len({time.unit for time in read.values() if time.amount}) > 1:
-        findings.notes.append(f"The times in column {shown(records.table.names[at])} are in hours.")
+        findings.notes.append(
+            f"The times in column {quoted(records.table.names[at])} are in hours."
+        )
     if read:
         written = words.each([amounts.get(word, np.nan) for word in words.names], np.nan)
         values = np.where(np.isnan(values), written, values)
     return values, scaled[1], np.isnan(values) & ~words.among(MISSING | NO_SAMPLE)
 
 
-def _refuse_text(records: Records, layout: Layout, at: int, marked: Bools, said: list[str]) -> None:
+def _refuse_text(
+    records: Records, layout: SampleColumns, at: int, marked: Bools, said: list[str]
+) -> None:
     if marked.any():
         column = records.table.columns[at]
         cases = listing(
             np.flatnonzero(marked),
-            lambda row: f"{shown(text(column[row]))} in {layout.place(records, row)}",
+            lambda row: f"{quoted(text(column[row]))} in {layout.place(records, row)}",
         )
         said.append(
-            f"Column {shown(records.table.names[at])} has entries that are no times: {cases}. "
+            f"Column {quoted(records.table.names[at])} has entries that are no times: {cases}. "
             "Write the time since the dose as a number, such as 1.5."
         )
 
 
 def check_times(
     records: Records,
-    layout: Layout,
+    layout: SampleColumns,
     curves: Curves,
     rows: Ints,
     nominal: Floats,
@@ -171,7 +175,7 @@ def _off_schedule(curves: Curves, nominal: Floats) -> Bools:
     return (2 * curves.count(far) > curves.count(known)) & (curves.count(far) > 1)
 
 
-def _remedy_for_repeats(records: Records, layout: Layout, rows: Ints, others: Ints) -> str:
+def _remedy_for_repeats(records: Records, layout: SampleColumns, rows: Ints, others: Ints) -> str:
     table = records.table
     separating = [
         at
@@ -183,7 +187,7 @@ def _remedy_for_repeats(records: Records, layout: Layout, rows: Ints, others: In
     if separating:
         at = min(separating, key=lambda at: pd.Series(map(text, table.columns[at][:999])).nunique())
         example = option("where", {table.names[at]: text(table.columns[at][rows[0]])})
-        remedy = f"They differ in column {shown(table.names[at])}: choose rows, as in {example}."
+        remedy = f"They differ in column {quoted(table.names[at])}: choose rows, as in {example}."
     if not records.period:
         remedy += f" If these are different periods, name their column with {option('period')}."
     return remedy

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._errors import InputError
-from replicatebe.files.findings import Findings, listing, shown
+from replicatebe.files.findings import Findings, listing, quoted
 from replicatebe.files.headings import is_unit, key, without_unit
-from replicatebe.files.source import ROW, Source
+from replicatebe.files.source import ROW, FileRecord
 from replicatebe.files.table import Table
 from replicatebe.noncompartmental import names
-from replicatebe.noncompartmental.layout import Layout, flag
-from replicatebe.noncompartmental.wide import check_headings, lengthen, time_headings
+from replicatebe.noncompartmental.layout import SampleColumns, flag
+from replicatebe.noncompartmental.wide import check_headings, lengthen_samples, time_headings
 from replicatebe.tables.layouts import without_units_row
 from replicatebe.tables.options import as_list
 
@@ -29,9 +29,9 @@ def has_samples(table: Table) -> bool:
 
 
 def find_layout(
-    table: Table, source: Source | None, given: Mapping[str, object], dose_time: float,
+    table: Table, source: FileRecord | None, given: Mapping[str, object], dose_time: float,
     ignore: object, findings: Findings,
-) -> tuple[Table, Layout]:  # fmt: skip
+) -> tuple[Table, SampleColumns]:  # fmt: skip
     """Give the table with a row for each sample. given: time, concentration and nominal_time."""
     body = without_units_row(table, findings)
     units = dict(source.units) if source else {}
@@ -52,7 +52,7 @@ def find_layout(
         in_headings = {unit(at) for at in values} - {""}
         if len(in_headings) > 1:
             cases = {
-                unit(at): f"{shown(unit(at))} in column {shown(table.names[at])}" for at in values
+                unit(at): f"{quoted(unit(at))} in column {quoted(table.names[at])}" for at in values
             }
             findings.refuse(
                 f"The units are mixed: {listing(cases.values(), str)}. Convert them to one unit."
@@ -60,10 +60,12 @@ def find_layout(
         ignored = [table.find_option(name, "ignore") for name in as_list(ignore)]
         check_headings(table, {*values, *clocks.values()}, ignored, findings)
         table = _with_nd(table, list(values), source)
-        table, layout = lengthen(table, values, clocks, given["nominal_time"], dose_time, findings)
+        table, layout = lengthen_samples(
+            table, values, clocks, given["nominal_time"], dose_time, findings
+        )
         return table, replace(layout, units=layout.units | {"concentration": "".join(in_headings)})
     roles = _long_roles(table, given, findings)
-    return _with_nd(table, [roles["concentration"]], source), Layout(
+    return _with_nd(table, [roles["concentration"]], source), SampleColumns(
         concentration=roles["concentration"],
         time=roles["time"],
         nominal_time=roles.get("nominal_time"),
@@ -131,7 +133,7 @@ def _long_roles(table: Table, given: Mapping[str, object], findings: Findings) -
     return roles
 
 
-def _with_nd(table: Table, columns: list[int], source: Source | None) -> Table:
+def _with_nd(table: Table, columns: list[int], source: FileRecord | None) -> Table:
     """Put back each ND that `read` took for a missing value."""
     restored = list(table.columns)
     for at in columns:
@@ -140,7 +142,7 @@ def _with_nd(table: Table, columns: list[int], source: Source | None) -> Table:
             continue
         if table.index.name != ROW:
             raise InputError(
-                f"Column {shown(table.names[at])} had ND in row {listing(rows, str)} of its file, "
+                f"Column {quoted(table.names[at])} had ND in row {listing(rows, str)} of its file, "
                 "which may mean not detected or not done, and the table has lost those row "
                 "numbers. Keep the index that read() gave, or write BLQ or nothing in the file."
             )

@@ -8,11 +8,11 @@ import pandas as pd
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe.files.cells import BELOW_LIMIT, MISSING, Column, Labels, labels, text
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.files.numbers import is_number
 from replicatebe.files.table import Table
 from replicatebe.noncompartmental import names
-from replicatebe.noncompartmental.layout import Layout
+from replicatebe.noncompartmental.layout import SampleColumns
 from replicatebe.tables.options import as_list
 from replicatebe.tables.records import Records
 from replicatebe.tables.values import check_excluded, excluded_by_name, numbers_of
@@ -55,7 +55,7 @@ def numbers_and_words(
 
 def concentrations(
     records: Records,
-    layout: Layout,
+    layout: SampleColumns,
     wanted: Bools,
     nd: str | None,
     exclude: object,
@@ -79,7 +79,7 @@ def concentrations(
     def refuse(marked: Bools, what: str, remedy: str) -> None:
         if len(rows := np.flatnonzero(marked & wanted)):
             cases = listing(
-                rows, lambda at: f"{shown(text(written[at]))} in {layout.place(records, at)}"
+                rows, lambda at: f"{quoted(text(written[at]))} in {layout.place(records, at)}"
             )
             findings.faults.append(f"{what}: {cases}. {remedy}")
 
@@ -142,7 +142,7 @@ def _marked_below_limit(table: Table) -> Bools:
 
 
 def _warn_of_values_under_limit(
-    records: Records, layout: Layout, values: Floats, findings: Findings
+    records: Records, layout: SampleColumns, values: Floats, findings: Findings
 ) -> None:
     table = records.table
     for at in table.named(names.QUANTIFICATION_LIMIT)[:1]:
@@ -150,7 +150,7 @@ def _warn_of_values_under_limit(
             continue
         if len(rows := np.flatnonzero((values > 0) & (values < table.columns[at]))):
             findings.doubt(
-                f"Some concentrations are under the limit in column {shown(table.names[at])}, and "
+                f"Some concentrations are under the limit in column {quoted(table.names[at])}, and "
                 f"were used as measured: {listing(rows, lambda row: layout.place(records, row))}. "
                 "If they were imputed, write BLQ in their place."
             )

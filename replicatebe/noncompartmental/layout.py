@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from replicatebe.files.findings import shown
+from replicatebe.files.findings import quoted
 from replicatebe.tables.records import Records
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class SampleColumns:
     """Where the samples are in a long table."""
 
     concentration: int
@@ -26,7 +26,7 @@ class Layout:
         """Say where a sample is, and whose it is."""
         if self.heading is None:
             return records.place(row)
-        return f"column {shown(records.table.columns[self.heading][row])} of {records.place(row)}"
+        return f"column {quoted(records.table.columns[self.heading][row])} of {records.place(row)}"
 
 
 def flag(name: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from replicatebe._arrays import Ints
 from replicatebe.files.cells import Column, distinct, spread, text
-from replicatebe.files.findings import Findings, listing, shown
+from replicatebe.files.findings import Findings, listing, quoted
 from replicatebe.files.headings import ROLES, exact_key, key
 from replicatebe.noncompartmental import names
 from replicatebe.noncompartmental.profiles import DESIGN
@@ -55,7 +55,7 @@ def carried_columns(
     question_flags(records, unused_columns(table, settled), judged, findings)
     findings.stop_at_faults()
     if passed_over:
-        findings.notes.append(f"Not carried into the table: column {listing(passed_over, shown)}.")
+        findings.notes.append(f"Not carried into the table: column {listing(passed_over, quoted)}.")
     return carried
 
 

@@ -85,14 +85,14 @@ def _lag(curves: Curves, observed: Curves, dose_time: float) -> Floats:
 
 
 def _terminal_phase(slopes: Slopes, auc_last: Floats, tlast: Floats, clast: Floats) -> Columns:
-    half_life, predicted = np.log(2) / slopes.rate, slopes.predicted(tlast)
+    half_life, predicted = np.log(2) / slopes.lambda_z, slopes.predicted(tlast)
     columns: Columns = {}
     for suffix, start in (("obs", clast), ("pred", predicted)):
-        beyond = start / slopes.rate
+        beyond = start / slopes.lambda_z
         columns[f"AUCINF_{suffix}"] = auc_last + beyond
         columns[f"AUC_%Extrap_{suffix}"] = 100 * beyond / (auc_last + beyond)
     return columns | {
-        "Lambda_z": slopes.rate,
+        "Lambda_z": slopes.lambda_z,
         "HL_Lambda_z": half_life,
         "Lambda_z_intercept": slopes.intercept,
         "Lambda_z_lower": slopes.lower,
@@ -118,5 +118,5 @@ def _steady_state(known: Columns, areas: Areas, settings: Settings, tau: float) 
         "Fluctuation%_Tau": 100 * (cmax - ctau) / average,
         "Swing": (cmax - cmin) / cmin,
         "Swing_Tau": (cmax - ctau) / ctau,
-        "Accumulation_Index": -1 / np.expm1(-areas.slopes.rate * tau),
+        "Accumulation_Index": -1 / np.expm1(-areas.slopes.lambda_z * tau),
     }

@@ -9,7 +9,7 @@ import pandas as pd
 
 from replicatebe._arrays import Bools, Ints
 from replicatebe.files.cells import Column, Labels, joint_codes, labels, spread
-from replicatebe.files.findings import Findings, option, shown
+from replicatebe.files.findings import Findings, option, quoted
 from replicatebe.files.headings import ROLES
 from replicatebe.files.table import Table
 from replicatebe.tables.omissions import Omission
@@ -46,7 +46,7 @@ class Profiles:
 
     def name(self, profile: int) -> str:
         """Name a profile as its user would."""
-        return ", ".join(f"{r} {shown(self.design[r].at(profile))[1:-1]}" for r in self._naming)
+        return ", ".join(f"{r} {quoted(self.design[r].at(profile))[1:-1]}" for r in self._naming)
 
     def label(self, profile: int) -> str:
         """Name it briefly, as 7:3 for subject 7 in period 3."""

@@ -9,7 +9,7 @@ import pandas as pd
 from replicatebe import _format as show
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
-from replicatebe.files.findings import listing, shown
+from replicatebe.files.findings import listing, quoted
 from replicatebe.files.table import as_table
 from replicatebe.noncompartmental import settings as choices
 from replicatebe.noncompartmental.checks import CHECKS, has_truncated_area
@@ -64,7 +64,7 @@ class NCA:
         names = as_table(self.table[list(self.parameters)].iloc[:0])
         if not names.matches(parameter):
             raise InputError(
-                f"There is no parameter {shown(parameter)}. They are {names.listed()}."
+                f"There is no parameter {quoted(parameter)}. They are {names.listed()}."
             )
         name = names.names[names.find(parameter, "the parameter")]
         own = self.table[~(self.table[name] > 0)]
@@ -143,7 +143,7 @@ class NCA:
         design = [name for name in DESIGN if name in self.table and name != "sequence"]
         last = "Fluctuation%" if self.settings.tau is not None else "HL_Lambda_z"
         table = self.table[[*design, "Cmax", "Tmax", *self.endpoints[1:], last]][:MOST_PRINTED]
-        printable = {name: table[name].map(lambda label: shown(label)[1:-1]) for name in design}
+        printable = {name: table[name].map(lambda label: quoted(label)[1:-1]) for name in design}
         text = table.assign(**printable).to_string(
             index=False, float_format=show.number, na_rep="-", col_space=8
         )
@@ -211,7 +211,7 @@ def reading_sentences(result: NCA) -> list[str]:
     columns = ", ".join(
         f"{role.replace('_', ' ')} is {name!r}" for role, name in result.columns.items()
     )
-    units = ", ".join(f"{role} in {shown(unit)}" for role, unit in result.units.items() if unit)
+    units = ", ".join(f"{role} in {quoted(unit)}" for role, unit in result.units.items() if unit)
     sentences = [f"Columns: {columns}." + f" Units: {units}." * bool(units), *result.notes]
     for change, own in result.changes.groupby("change", sort=False):
         rows = own["row"].unique()

@@ -7,7 +7,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Ints
 from replicatebe.files.cells import MISSING, Labels, labels, spread
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.files.headings import key
 from replicatebe.files.table import Table
 from replicatebe.noncompartmental import names
@@ -20,7 +20,7 @@ def _first_of_each(table: Table, coded: Labels, rows: Ints) -> list[str]:
     """Say where each label first stands among some rows."""
     rows = rows[coded.codes[rows] >= 0]
     first = rows[np.unique(coded.codes[rows], return_index=True)[1]]
-    return [f"{shown(coded.at(row))} from row {table.row(row)}" for row in first]
+    return [f"{quoted(coded.at(row))} from row {table.row(row)}" for row in first]
 
 
 def check_one_analyte(table: Table, settled: set[int], findings: Findings) -> None:
@@ -30,7 +30,7 @@ def check_one_analyte(table: Table, settled: set[int], findings: Findings) -> No
         if len(coded.names) > 1 and at not in settled:
             cases = _first_of_each(table, coded, np.arange(len(table.index)))
             findings.faults.append(
-                f"Column {shown(table.names[at])} holds {listing(cases, str)}, and one analyte "
+                f"Column {quoted(table.names[at])} holds {listing(cases, str)}, and one analyte "
                 f"in one matrix is analysed at a time. Choose, as in "
                 f"{option('where', {table.names[at]: coded.names[0]})}."
             )
@@ -45,7 +45,7 @@ def one_unit(table: Table, keys: Iterable[str], marked: Bools, findings: Finding
         present = np.flatnonzero(np.bincount(coded.codes[rows] + 1)[1:])
         if len(present) > 1:
             findings.faults.append(
-                f"The units are mixed in column {shown(table.names[at])}: "
+                f"The units are mixed in column {quoted(table.names[at])}: "
                 f"{listing(_first_of_each(table, coded, rows), str)}. Convert them to one unit."
             )
         elif len(present):
@@ -61,7 +61,7 @@ def check_one_dose(table: Table, profile: Ints, rows: Ints, findings: Findings) 
         if len(torn := spread(profile[known], coded.codes[known], profile.max() + 1)[1]):
             own = known[profile[known] == torn[0]]
             findings.refuse(
-                f"One profile has times since several doses: column {shown(name)} holds "
+                f"One profile has times since several doses: column {quoted(name)} holds "
                 f"{listing(_first_of_each(table, coded, own), str)}. Choose one, as in "
                 f"{option('where', {name: coded.at(own[0])})}, or name the column of periods "
                 f"with {option('period')}."
@@ -79,7 +79,7 @@ def remark_on_dosing(table: Table, tau: float | None, findings: Findings) -> Non
         routes = labels(table.columns[at]).names
         if found := [name for name in routes if re.match(r"(?i)intraven|i\.?v\b", name)]:
             findings.warnings.append(
-                f"Column {shown(table.names[at])} has {listing(found)}, but the rules for an "
+                f"Column {quoted(table.names[at])} has {listing(found)}, but the rules for an "
                 "extravascular dose were used: nothing is extrapolated back to the dose."
             )
 
@@ -92,7 +92,7 @@ def flagged_samples(
     heeded = set(table.named(names.SUMMARY_FLAG)) - settled
     for at in sorted(heeded):
         findings.notes.append(
-            f"Column {shown(table.names[at])} is for summaries, and was not used."
+            f"Column {quoted(table.names[at])} is for summaries, and was not used."
         )
     for at, name in enumerate(table.names):
         if names.ADNCA_REASON.fullmatch(key(name)) and at not in settled:

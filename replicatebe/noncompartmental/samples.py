@@ -13,7 +13,7 @@ from replicatebe.noncompartmental import names, rows
 from replicatebe.noncompartmental.clock import Clock, check_times, is_unsound, read_clock
 from replicatebe.noncompartmental.curves import Curves
 from replicatebe.noncompartmental.entries import Concentrations, concentrations
-from replicatebe.noncompartmental.layout import Layout
+from replicatebe.noncompartmental.layout import SampleColumns
 from replicatebe.noncompartmental.profiles import Profiles, design_roles, find_profiles
 from replicatebe.noncompartmental.settings import Settings
 from replicatebe.tables.omissions import Omission, find_omissions, omitted_rows
@@ -28,7 +28,7 @@ class Samples:
     """The chosen rows of a table, understood."""
 
     records: Records
-    layout: Layout
+    layout: SampleColumns
     profiles: Profiles
     concentrations: Concentrations
     clock: Clock
@@ -50,7 +50,7 @@ def is_zero(entry: object) -> bool:
 
 def find_samples(
     whole: Table,
-    layout: Layout,
+    layout: SampleColumns,
     settings: Settings,
     options: StudyOptions,
     findings: Findings,

@@ -15,7 +15,7 @@ NEAR_TIE = 1e-4  # in adjusted R^2; of the fits this near to the best, the longe
 class Slopes:
     """Each profile's line, ln C = intercept - rate * time. NaN where there is none."""
 
-    rate: Floats  # (profiles,) as are the next six
+    lambda_z: Floats  # (profiles,) as are the next six
     intercept: Floats
     r2: Floats
     adjusted_r2: Floats
@@ -25,7 +25,7 @@ class Slopes:
     used: Bools  # (points,)
 
     def predicted(self, time: Floats | float) -> Floats:
-        return np.exp(self.intercept - self.rate * time)
+        return np.exp(self.intercept - self.lambda_z * time)
 
 
 def terminal_slopes(curves: Curves, tmax: Floats, ranges: Floats) -> Slopes:
@@ -51,7 +51,7 @@ def terminal_slopes(curves: Curves, tmax: Floats, ranges: Floats) -> Slopes:
     lower = pick(tail.time, start)
     used = eligible & (time >= lower[owner])
     return Slopes(
-        rate=pick(rate, start),
+        lambda_z=pick(rate, start),
         intercept=pick(intercept, start),
         r2=pick(r2, start),
         adjusted_r2=pick(adjusted, start),

@@ -12,7 +12,7 @@ from replicatebe.files.findings import Findings, listing, option
 from replicatebe.files.headings import is_unit, without_unit
 from replicatebe.files.limits import check_size
 from replicatebe.files.table import Table
-from replicatebe.noncompartmental.layout import Layout, flag
+from replicatebe.noncompartmental.layout import SampleColumns, flag
 from replicatebe.noncompartmental.times import Time, on_one_scale, written_time
 
 FEWEST_TIMES = 3  # of a wide table
@@ -63,10 +63,10 @@ def _is_numbered(headings: Mapping[int, Time]) -> bool:
     return list(headings.values()) == [Time(n) for n in range(1, len(headings) + 1)]
 
 
-def lengthen(
+def lengthen_samples(
     table: Table, values: dict[int, Time], clocks: dict[Time, int], schedule: object,
     dose_time: float, findings: Findings,
-) -> tuple[Table, Layout]:  # fmt: skip
+) -> tuple[Table, SampleColumns]:  # fmt: skip
     """Give each sample of a wide table a row."""
 
     def ends(columns: list[int]) -> str:
@@ -108,7 +108,7 @@ def lengthen(
         [*(table.columns[at][rows] for at in kept), *added.values()],
         table.index[rows],
     )
-    return long, Layout(
+    return long, SampleColumns(
         concentration=at["concentration"],
         time=at["time"],
         nominal_time=at.get("nominal_time"),

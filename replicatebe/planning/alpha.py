@@ -9,10 +9,10 @@ from replicatebe._errors import InputError
 from replicatebe.models.inference import cv_from_variance
 from replicatebe.planning.results import AdjustedAlpha, WorstCase
 from replicatebe.rules.decisions import decide
-from replicatebe.rules.evidence import Evidence
+from replicatebe.rules.evidence import RuleEstimates
 from replicatebe.rules.regulations import EXPANSION_SWITCH, FDA_SWITCH
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
-from replicatebe.simulation.job import Job
+from replicatebe.simulation.job import SimulationSpec
 from replicatebe.simulation.results import described
 from replicatebe.simulation.runner import ON_THE_LIMIT, on_the_limit, run
 from replicatebe.simulation.scenario import Scenario, with_cv_wr
@@ -48,14 +48,14 @@ def adjusted_alpha(
     true CVwR is never known, so the result's `worst` does the same where the error is largest.
     The arguments are those of `simulate`.
     """
-    job = on_the_limit(Job.of(scenario, rule, runs, seed, draw))
+    job = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw))
     own = _adjusted(job, executor)
     fields = described(job)
     fields["notes"] += (ON_THE_LIMIT,)
     return AdjustedAlpha(**own._asdict(), worst=_worst(job, own, executor), **fields)
 
 
-def _adjusted(job: Job, executor: Executor | None) -> Adjustment:
+def _adjusted(job: SimulationSpec, executor: Executor | None) -> Adjustment:
     # A study that fails at some alpha fails at every smaller one, so only the passing are kept.
     tally, rule = run(dataclasses.replace(job, keep="passing"), executor), job.endpoints[0].rule
     passing, allowed = tally.kept[:-1], rule.alpha * job.runs
@@ -65,7 +65,7 @@ def _adjusted(job: Job, executor: Executor | None) -> Adjustment:
         while unsafe - safe > 1:
             middle = (safe + unsafe) // 2
             trial = dataclasses.replace(rule, alpha=middle / ALPHA_STEPS)
-            passed = decide(trial, Evidence.from_array(passing)).passed
+            passed = decide(trial, RuleEstimates.from_array(passing)).passed
             if passes + passed.sum() > allowed:
                 unsafe, passing = middle, passing[:, passed]
             else:
@@ -94,12 +94,12 @@ def switch(rule: Rule) -> float:
     return math.floor(1e4 * cv) / 1e4
 
 
-def at_cv(job: Job, cv_wr: float) -> Job:
+def at_cv(job: SimulationSpec, cv_wr: float) -> SimulationSpec:
     """Move a job to another true CVwR, and its true ratio to the limit there."""
     return on_the_limit(job.changed(lambda scenario: with_cv_wr(scenario, cv_wr)))
 
 
-def _worst(job: Job, own: Adjustment, executor: Executor | None) -> WorstCase:
+def _worst(job: SimulationSpec, own: Adjustment, executor: Executor | None) -> WorstCase:
     """Screen the CVs with few runs, and give all the runs to the one with the largest error."""
     few = min(job.runs, max(FEWEST_RUNS, int(job.runs * SCREENING)))
     screen = dataclasses.replace(job.fastest(), runs=few)

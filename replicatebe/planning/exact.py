@@ -12,14 +12,14 @@ from replicatebe.models.inference import variance_from_cv
 from replicatebe.models.quantiles import t_quantile
 from replicatebe.rules.rule import regulation, unscaled_limits
 from replicatebe.simulation.forms import regressions
-from replicatebe.simulation.job import Endpoint
+from replicatebe.simulation.job import SimulatedEndpoint
 from replicatebe.simulation.scenario import kind
 
 # With so many nodes the quadrature agrees with an adaptive one to 1e-10, down to 1 df.
 NODES, TAIL = 128, 1e-14
 
 
-def residual_variance(endpoint: Endpoint) -> float | None:
+def residual_variance(endpoint: SimulatedEndpoint) -> float | None:
     """Give the one variance that the rule's model estimates, or None if there is no exact power."""
     scenario, rule, model = endpoint.scenario, endpoint.rule, endpoint.method.model
     if regulation(rule).procedure != "average" or scenario.dropout or scenario.missing:
@@ -37,7 +37,7 @@ def residual_variance(endpoint: Endpoint) -> float | None:
     return None
 
 
-def exact_power(endpoint: Endpoint, variance: float) -> float:
+def exact_power(endpoint: SimulatedEndpoint, variance: float) -> float:
     """Give the power without rounding, averaged over any doubt about the truth."""
     model, doubt = regressions(endpoint.scenario).model, endpoint.doubt
     if model.df < 1:
@@ -52,11 +52,11 @@ def exact_power(endpoint: Endpoint, variance: float) -> float:
     # An uncertain ratio widens the estimate's distribution, but not the interval.
     wider = math.hypot(1, doubt.se / se) if doubt else 1.0
     rooms = -lower / scales / wider, upper / scales / wider
-    each = both_reject(rooms, (t / wider, t / wider), np.array([model.df]))
+    each = tost_power(rooms, (t / wider, t / wider), np.array([model.df]))
     return min(float(each @ weights), 1.0)
 
 
-def both_reject(
+def tost_power(
     rooms: Any, quantiles: Any, df: Floats, nodes: int = NODES,
     tail: float = TAIL,
 ) -> Floats:  # fmt: skip

@@ -11,7 +11,7 @@ import pandas as pd
 from replicatebe.planning.exact import residual_variance
 from replicatebe.planning.power import power_of
 from replicatebe.rules.rule import regulation
-from replicatebe.simulation.job import Job
+from replicatebe.simulation.job import SimulationSpec
 from replicatebe.simulation.scenario import Scenario, with_cv_wr
 
 COLUMNS = ["input", "endpoint", "assumed", "lowest", "highest"]
@@ -21,7 +21,10 @@ CV_STEP, RATIO_STEP = 0.2, 0.03
 
 
 def margins(
-    job: Job, floor: float, executor: Executor | None = None, runs_with_losses: int | None = None
+    job: SimulationSpec,
+    floor: float,
+    executor: Executor | None = None,
+    runs_with_losses: int | None = None,
 ) -> pd.DataFrame:
     """Move one input at a time, on the same random numbers, and find where power is the floor.
 
@@ -30,7 +33,7 @@ def margins(
     job = job.certain().fastest()
 
     @functools.cache
-    def excess(changed: Job) -> float:
+    def excess(changed: SimulationSpec) -> float:
         if runs_with_losses and changed.draw == "subjects":
             changed = dataclasses.replace(changed, runs=min(changed.runs, runs_with_losses))
         return power_of(changed, executor).probability - floor
@@ -39,7 +42,9 @@ def margins(
     return pd.DataFrame(rows, columns=COLUMNS).set_index("input")
 
 
-def _rows(job: Job, excess: Callable[[Job], float]) -> Iterator[tuple[object, ...]]:
+def _rows(
+    job: SimulationSpec, excess: Callable[[SimulationSpec], float]
+) -> Iterator[tuple[object, ...]]:
     is_exact = not job.is_joint and residual_variance(job.endpoints[0]) is not None
 
     def edge(
@@ -102,7 +107,7 @@ def _crossing(
     return math.nan
 
 
-def _fewest(job: Job, excess: Callable[[Job], float]) -> int:
+def _fewest(job: SimulationSpec, excess: Callable[[SimulationSpec], float]) -> int:
     short, enough = len(job.design.sizes), sum(job.design.sizes)
     while enough - short > 1:
         middle = (short + enough) // 2

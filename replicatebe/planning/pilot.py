@@ -71,7 +71,7 @@ class Pilot:
         if not isinstance(fit, Fit):
             raise InputError(f"fit is a {type(fit).__name__}; give the result of `fit`.")
         fit.tost()  # which refuses a fit that did not converge
-        linear, is_parallel = fit._outcome.estimates.linear, fit.design.kind == "parallel"
+        linear, is_parallel = fit._outcome.estimates.matrices, fit.design.kind == "parallel"
         fitted, df = linear.within
         if is_parallel:
             fitted, df = linear.ordinary, linear.observed.sum() - linear.ordinary.kept.sum(axis=0)

@@ -6,7 +6,7 @@ from typing import Any
 
 from replicatebe.planning.exact import exact_power, residual_variance
 from replicatebe.planning.request import Pilots, request
-from replicatebe.simulation.job import Job, Rules, Scenarios
+from replicatebe.simulation.job import Rules, Scenarios, SimulationSpec
 from replicatebe.simulation.results import PassRate, described
 from replicatebe.simulation.runner import pass_rate
 
@@ -43,7 +43,7 @@ def power(
     return dataclasses.replace(power_of(job, executor), **of_pilot)
 
 
-def power_of(job: Job, executor: Executor | None = None) -> PassRate:
+def power_of(job: SimulationSpec, executor: Executor | None = None) -> PassRate:
     """Work out a job's power, or its assurance."""
     first = job.endpoints[0]
     quantity: Any = "assurance" if first.doubt else "power"

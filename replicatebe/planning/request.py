@@ -12,7 +12,14 @@ from replicatebe.models.inference import cv_from_variance, variance_from_cv
 from replicatebe.planning.pilot import Pilot
 from replicatebe.simulation.assumptions import assumptions
 from replicatebe.simulation.defaults import Assumed
-from replicatebe.simulation.job import Doubt, Endpoint, Job, Rules, Scenarios, by_endpoint
+from replicatebe.simulation.job import (
+    ParameterUncertainty,
+    Rules,
+    Scenarios,
+    SimulatedEndpoint,
+    SimulationSpec,
+    by_endpoint,
+)
 from replicatebe.simulation.scenario import Scenario
 
 Pilots = Pilot | Mapping[str, Pilot]
@@ -22,16 +29,16 @@ UNCERTAIN = {"both": "the ratio and the CV", "cv": "the CV", "ratio": "the ratio
 def request(
     scenario: Scenarios, rule: Rules, correlation: Any, pilot: Pilots | None,
     uncertain: str | None, runs: int, seed: int, draw: str | None,
-) -> tuple[Job, dict[str, Any]]:  # fmt: skip
+) -> tuple[SimulationSpec, dict[str, Any]]:  # fmt: skip
     """Check a request. Also give the fields of a result that describe its pilot."""
     if isinstance(scenario, Mapping):
-        job = Job.joint(scenario, rule, correlation, runs, seed, draw)
+        job = SimulationSpec.joint(scenario, rule, correlation, runs, seed, draw)
     elif isinstance(rule, Mapping) or isinstance(pilot, Mapping) or correlation is not None:
         raise InputError(
             "For several endpoints, give each its scenario, as in {'AUC': a, 'Cmax': c}."
         )
     else:
-        job = Job.of(scenario, rule, runs, seed, draw)
+        job = SimulationSpec.of(scenario, rule, runs, seed, draw)
     if pilot is None:
         if uncertain is not None:
             raise InputError(f"uncertain is {uncertain!r}, but there is no pilot; give one.")
@@ -42,7 +49,7 @@ def request(
     return job if draw else job.fastest(), {"pilot": pilot, "uncertain": uncertain}
 
 
-def _each(job: Job, given: Pilots) -> list[Pilot]:
+def _each(job: SimulationSpec, given: Pilots) -> list[Pilot]:
     names = [own.name for own in job.endpoints]
     if len(names) > 1 and not isinstance(given, Mapping):
         raise InputError(f"Give each endpoint its pilot, as in {{{names[0]!r}: pilot, ...}}.")
@@ -53,7 +60,7 @@ def _each(job: Job, given: Pilots) -> list[Pilot]:
     return [pilots[name] for name in names]
 
 
-def _after_pilots(job: Job, pilots: list[Pilot], uncertain: str) -> Job:
+def _after_pilots(job: SimulationSpec, pilots: list[Pilot], uncertain: str) -> SimulationSpec:
     dfs = {pilot._df for pilot in pilots}
     if uncertain != "ratio" and (len(dfs) > 1 or min(dfs) < len(pilots)):
         raise InputError(
@@ -68,7 +75,9 @@ def _after_pilots(job: Job, pilots: list[Pilot], uncertain: str) -> Job:
     return replace(job, endpoints=tuple(endpoints), notes=tuple(notes))
 
 
-def _centred(endpoint: Endpoint, pilot: Pilot, uncertain: str) -> tuple[Endpoint, list[str]]:
+def _centred(
+    endpoint: SimulatedEndpoint, pilot: Pilot, uncertain: str
+) -> tuple[SimulatedEndpoint, list[str]]:
     """Take from the pilot what is uncertain, and what the scenario left to its default."""
     scenario, replaced = endpoint.scenario, []
     if uncertain != "cv" and not (pilot.ratio and pilot.se):
@@ -93,7 +102,7 @@ def _centred(endpoint: Endpoint, pilot: Pilot, uncertain: str) -> tuple[Endpoint
                 f"The pilot's CV, {show.percent(pilot.cv)}, takes the place of the scenario's; "
                 "only the proportion of Test's variance to Reference's is kept."
             )
-    doubt = Doubt(
+    doubt = ParameterUncertainty(
         df=None if uncertain == "ratio" else pilot.df,
         se=0.0 if uncertain == "cv" else pilot.se or 0.0,
         source=f"Averaged over {UNCERTAIN[uncertain]} that a pilot allows: {pilot}",

@@ -18,7 +18,7 @@ from replicatebe.planning.request import Pilots, request
 from replicatebe.planning.results import SampleSize
 from replicatebe.rules.decisions import limits_at
 from replicatebe.rules.rule import regulation, unscaled_limits
-from replicatebe.simulation.job import Endpoint, Job, Rules, Scenarios
+from replicatebe.simulation.job import Rules, Scenarios, SimulatedEndpoint, SimulationSpec
 from replicatebe.simulation.results import PassRate, described
 from replicatebe.simulation.scenario import expected_evaluable
 
@@ -75,7 +75,7 @@ def sample_size(
     )
 
 
-def _require_reachable(endpoint: Endpoint) -> None:
+def _require_reachable(endpoint: SimulatedEndpoint) -> None:
     scenario, rule = endpoint.scenario, endpoint.rule
     implied, fixed = limits_at(rule, variance_from_cv(scenario.cv_wr))[1], unscaled_limits(rule)
     low, high = max(float(implied[0]), fixed[0]), min(float(implied[1]), fixed[1])
@@ -104,7 +104,7 @@ def _out_of_reach(largest: PassRate, target: float) -> InputError:
     )
 
 
-def _too_few(job: Job) -> tuple[str, ...]:
+def _too_few(job: SimulationSpec) -> tuple[str, ...]:
     """Say if a regulator expects more evaluable subjects than the study is expected to keep."""
     rule = max((own.rule for own in job.endpoints), key=lambda own: regulation(own).fewest_subjects)
     fewest, dosed = regulation(rule).fewest_subjects, sum(job.design.sizes)

@@ -13,7 +13,7 @@ from replicatebe.noncompartmental import NCA
 from replicatebe.report._concentrations.figures import concentration_figures
 from replicatebe.report._concentrations.sections import concentration_page
 from replicatebe.report._concentrations.tables import concentration_tables
-from replicatebe.report._document import Page
+from replicatebe.report._document import Document
 from replicatebe.report._html import html
 from replicatebe.report._planning.curves import Plan, plan_tables
 from replicatebe.report._planning.figures import plan_figures
@@ -92,11 +92,11 @@ class _Report(NamedTuple):
     """The functions that report on one kind of result."""
 
     kind: Any
-    page: Callable[[Any], Page]
+    page: Callable[[Any], Document]
     figures: Callable[[Any], dict[str, "Figure"]]
     tables: Callable[[Any], dict[str, pd.DataFrame]]
     inputs: Callable[[Any], list[str | None]] = lambda _: []  # the hashes of files to spare
-    word_page: Callable[[Any], Page] | None = None  # if it differs
+    word_page: Callable[[Any], Document] | None = None  # if it differs
 
 
 def _with_concentrations(of_study: Callable[..., Any], of_nca: Callable[..., Any]) -> Any:
@@ -129,7 +129,7 @@ _REPORTS = (
         staged_page,
         staged_figures,
         staged_tables,
-        lambda result: [study.file_sha256 for study in result._each[0]._studies],
+        lambda result: [study.file_sha256 for study in result._each[0].analysis_sets],
     ),
     _Report(Simulated, simulated_page, simulated_figures, simulated_tables),
     _Report(

@@ -12,9 +12,9 @@ from replicatebe.files.writing import write_csv, write_xpt
 from replicatebe.models.describe import values_table
 from replicatebe.models.result import Fit
 from replicatebe.report import _provenance
-from replicatebe.report._study.endpoints import Analysis, Endpoint, endpoints
+from replicatebe.report._study.endpoints import Analysis, EndpointView, endpoints
 from replicatebe.report._two_stage.analysis import Staged, stages_read
-from replicatebe.study import Study, covariate
+from replicatebe.study import AnalysisSet, covariate
 from replicatebe.study.rows import formula_columns
 from replicatebe.tables.options import LOG_BASES
 from replicatebe.tables.treatments import LETTERS
@@ -25,7 +25,7 @@ LABELS = {
     "SEQUENCE": "Sequence",
     "PERIOD": "Period",
     "TRT": "Treatment (T is Test, R is Reference)",
-    "PARAM": "Endpoint",
+    "PARAM": "EndpointView",
     "AVAL": "Value",
     "AVALC": "Entry, if it is no number",
     "AVALU": "Scale of the value",
@@ -69,7 +69,7 @@ def write_data(result: Analysis | Staged, path: str | os.PathLike[str]) -> None:
         write_csv(table.astype({"PERIOD": "Int64"} if "PERIOD" in table else {}), target)
 
 
-def _rows(endpoint: Endpoint) -> pd.DataFrame:
+def _rows(endpoint: EndpointView) -> pd.DataFrame:
     study = endpoint.study
     analysed = _analysed(study).assign(**_covariates(endpoint))
     of_subject = analysed.groupby("SUBJECT")[["GROUP", "SEQUENCE"]].first()
@@ -82,7 +82,7 @@ def _rows(endpoint: Endpoint) -> pd.DataFrame:
     return table.astype({name: float if name in _NUMBERS else object for name in LABELS})
 
 
-def _analysed(study: Study) -> pd.DataFrame:
+def _analysed(study: AnalysisSet) -> pd.DataFrame:
     values, base = values_table(study), study.reading.log_base
     groups = np.array(study.design.groups or [""], dtype=object)
     logs = values["observed"]
@@ -99,9 +99,9 @@ def _analysed(study: Study) -> pd.DataFrame:
     )
 
 
-def _covariates(endpoint: Endpoint) -> dict[str, object]:
+def _covariates(endpoint: EndpointView) -> dict[str, object]:
     study, result = endpoint.study, endpoint.result
-    formula = _provenance.formula(result, study) if isinstance(result, Fit) else result._fixed
+    formula = _provenance.formula(result, study) if isinstance(result, Fit) else result.fixed
     named = (study.table.names[at] for at in sorted(formula_columns(study.table, formula)))
     names = [name for name in named if name not in study.reading.columns.values()]
     if taken := [name for name in names if name.upper() in LABELS]:
@@ -111,7 +111,7 @@ def _covariates(endpoint: Endpoint) -> dict[str, object]:
     return {name: covariate(study, name) for name in names}
 
 
-def _left_out(study: Study) -> pd.DataFrame:
+def _left_out(study: AnalysisSet) -> pd.DataFrame:
     reading = study.reading
     letters = dict.fromkeys(reading.test.split(", "), "T")
     letters |= dict.fromkeys(reading.reference.split(", "), "R")

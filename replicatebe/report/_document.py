@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NONE = "\N{EN DASH}"
-Column = tuple[str, str, Callable[[Any], str] | None]  # key, heading, print; None for text
+ColumnFormat = tuple[str, str, Callable[[Any], str] | None]  # key, heading, print; None for text
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class PrintedTable:
     """A numbered table. One without rows is left out."""
 
     name: str  # for tests and links; the key of `tables` where there is one
@@ -75,7 +75,7 @@ class Picture:
     figure: "Figure"
 
 
-Block = Text | Heading | Code | Bullets | Table | Picture
+Block = Text | Heading | Code | Bullets | PrintedTable | Picture
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Section:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Page:
+class Document:
     """A whole report: its finding and opening blocks, then the contents and the sections."""
 
     title: str
@@ -100,19 +100,19 @@ class Page:
     sections: Sequence[Section]
 
 
-def facts(name: str, caption: str, entries: dict[str, str], note: str = "") -> Table:
+def facts(name: str, caption: str, entries: dict[str, str], note: str = "") -> PrintedTable:
     """Make a table of names and values."""
-    return Table(name, caption, (), "nl", [Row(entry) for entry in entries.items()], note)
+    return PrintedTable(name, caption, (), "nl", [Row(entry) for entry in entries.items()], note)
 
 
 def printed(
     name: str,
     caption: str,
     frame: pd.DataFrame,
-    columns: list[Column],
+    columns: list[ColumnFormat],
     note: str = "",
     look: str = "",
-) -> Table:
+) -> PrintedTable:
     """Print some columns of a table."""
     cells = [
         [NONE if pd.isna(value) or value == "" else (style or str)(value) for value in frame[key]]
@@ -121,7 +121,7 @@ def printed(
     header = [heading for _, heading, _ in columns]
     align = "".join("r" if style else "l" for _, _, style in columns)
     rows = [Row(row) for row in zip(*cells, strict=True)]
-    return Table(name, caption, header, align, rows, note, look)
+    return PrintedTable(name, caption, header, align, rows, note, look)
 
 
 def amount(value: float) -> str:

@@ -6,14 +6,14 @@ from importlib import resources
 from typing import TYPE_CHECKING
 
 from replicatebe._version import __version__
-from replicatebe.report._document import Page
+from replicatebe.report._document import Document
 from replicatebe.report._drawing import saved
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def html(page: Page) -> bytes:
+def html(page: Document) -> bytes:
     """Render a page."""
     import jinja2
 

@@ -9,19 +9,19 @@ import numpy as np
 from replicatebe.models.effects import design_terms
 from replicatebe.models.result import Fit
 from replicatebe.noncompartmental import NCA
-from replicatebe.report._document import Block, Code, Table, Text, facts
+from replicatebe.report._document import Block, Code, PrintedTable, Text, facts
 from replicatebe.rules.assessment import Assessment
 from replicatebe.rules.rule import Rule
 from replicatebe.rules.verdict import Verdict
 from replicatebe.simulation.defaults import arguments_of
-from replicatebe.study import Reading, Study
+from replicatebe.study import AnalysisSet, Reading
 from replicatebe.validation.installation import NUMERICAL, environment
 
 LINE = 88
 IMPORT = "import replicatebe as rbe\n\n"
 
 
-def software(more: dict[str, str]) -> Table:
+def software(more: dict[str, str]) -> PrintedTable:
     """Tabulate what wrote the report. The host and its folders stay out of a shared page."""
     found = environment()
     entries = {
@@ -74,17 +74,17 @@ def _made(start: str, value: Any) -> str:
     return call(f"{start}rbe.{type(value).__name__}", named, {})
 
 
-def formula(fit: Fit, study: Study) -> str | None:
+def formula(fit: Fit, study: AnalysisSet) -> str | None:
     """Give the fixed effects as `fit` takes them; None if they are the design's own."""
-    terms = fit._outcome.estimates.linear.effects.terms
+    terms = fit._outcome.estimates.matrices.effects.terms
     if terms == design_terms(study.design.kind == "parallel", "group" in study.reading.columns):
         return None
     columns = {name.casefold() for name in study.table.names}
 
-    def quoted(name: str) -> str:
+    def backticked(name: str) -> str:
         return f"`{name}`" if name.casefold() in columns and not name.isidentifier() else name
 
-    return " + ".join(":".join(map(quoted, term)) for term in terms)
+    return " + ".join(":".join(map(backticked, term)) for term in terms)
 
 
 def input_facts(source: Reading | NCA, name: str = "Input") -> dict[str, str]:
@@ -117,11 +117,11 @@ def of_nca(result: NCA) -> Iterator[Block]:
     return _repeated(result, [*before, last.replace("data", "result", 1)])
 
 
-def of_study(result: Assessment | Verdict | Fit, study: Study) -> Iterator[Block]:
+def of_study(result: Assessment | Verdict | Fit, study: AnalysisSet) -> Iterator[Block]:
     """Give the provenance of a study's result."""
     options = dict(study.options)
     if isinstance(result, Fit):
-        settings = result._method._asdict() | {"fixed": formula(result, study)}
+        settings = result.method._asdict() | {"fixed": formula(result, study)}
         text = call(
             "result = rbe.fit",
             ["data", literal(result.response)],
@@ -129,7 +129,7 @@ def of_study(result: Assessment | Verdict | Fit, study: Study) -> Iterator[Block
         )
     else:
         verdicts = result if isinstance(result, Assessment) else {result.response: result}
-        fixed = next(iter(verdicts.values()))._fixed
+        fixed = next(iter(verdicts.values())).fixed
         rules = {name: verdict.rule for name, verdict in verdicts.items()}
         text = call("result = rbe.assess", ["data", literal(rules)], {"fixed": fixed} | options)
         if not isinstance(result, Assessment):

@@ -10,7 +10,7 @@ from replicatebe.engine.sweep import ALIASED
 from replicatebe.models.inference import Difference
 
 
-class Spread(NamedTuple):
+class VarianceEstimate(NamedTuple):
     """An estimate of a within-subject variance, over studies. It is NaN where there is none."""
 
     variance: Any
@@ -63,7 +63,7 @@ class Subjects:
         observed = np.ones(self.values.shape, bool) if self.observed is None else self.observed
         return np.all([(observed & due).any(axis=1) for due in (self.test, self.reference)], axis=0)
 
-    def _one_way(self, weights: Floats) -> tuple[Floats, Floats, Spread]:
+    def _one_way(self, weights: Floats) -> tuple[Floats, Floats, VarianceEstimate]:
         """Analyse a contrast by cell: counts and means (studies, cells), and the mean square."""
         member = (self.cell[:, None] == np.unique(self.cell[weights.any(axis=0)])).astype(float)
         entering = self.entering(weights)
@@ -75,12 +75,12 @@ class Subjects:
         df = counts.sum(axis=1) - (counts > 0).sum(axis=1)
         varies = squares > ALIASED * np.einsum("bn,bn->b", contrast, contrast)
         df = np.where((df > 0) & varies, df, np.nan)
-        return counts, means, Spread(squares / df, df)
+        return counts, means, VarianceEstimate(squares / df, df)
 
-    def within_variance(self, given: Bools) -> Spread:
+    def within_variance(self, given: Bools) -> VarianceEstimate:
         """Estimate a treatment's variance from the subjects who have its first two doses."""
         square, df = self._one_way(replicate_weights(given))[2]
-        return Spread(square / 2, df)
+        return VarianceEstimate(square / 2, df)
 
     def difference(self) -> Difference:
         """Estimate T - R from complete subjects."""
@@ -92,7 +92,9 @@ class Subjects:
         return mean_contrast(counts, means, spread, group)
 
 
-def mean_contrast(counts: Floats, means: Floats, spread: Spread, group: Ints) -> Difference:
+def mean_contrast(
+    counts: Floats, means: Floats, spread: VarianceEstimate, group: Ints
+) -> Difference:
     """Average the cells' mean contrasts (studies, cells). It is NaN if some cell is empty.
 
     Sequences have equal weights, so that periods cancel. Groups count by their precision.

@@ -9,15 +9,15 @@ from replicatebe._arrays import Bools, Floats
 from replicatebe._format import rounded
 from replicatebe.models.inference import Difference, cv_from_variance, variance_from_cv
 from replicatebe.models.quantiles import chi2_quantile, f_quantile
-from replicatebe.rules.contrasts import Spread
-from replicatebe.rules.evidence import Evidence, fda_scales
+from replicatebe.rules.contrasts import VarianceEstimate
+from replicatebe.rules.evidence import RuleEstimates, fda_scales
 from replicatebe.rules.regulations import EXACTLY, EXPANSION, EXPANSION_SWITCH, FDA_NTI_SD_RATIO
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
 
 Rounding = Literal["estimates", "neither", "both"]
 
 
-class Check(NamedTuple):
+class Criterion(NamedTuple):
     """One criterion."""
 
     name: str
@@ -45,7 +45,7 @@ class Decision(NamedTuple):
     limits: tuple[Floats, Floats]
     howe_bound: Floats
     sd_ratio_upper: Floats
-    checks: list[Check]
+    checks: list[Criterion]
 
 
 def howe_upper_bound(*terms: tuple[Any, Any]) -> Any:
@@ -53,7 +53,9 @@ def howe_upper_bound(*terms: tuple[Any, Any]) -> Any:
     return sum(value for value, _ in terms) + np.sqrt(sum((up - value) ** 2 for value, up in terms))
 
 
-def scaled_bound(difference: Difference, reference: Spread, theta: float, alpha: float) -> Floats:
+def scaled_bound(
+    difference: Difference, reference: VarianceEstimate, theta: float, alpha: float
+) -> Floats:
     """Give the upper 1 - alpha bound of (T - R)^2 - theta sWR^2."""
     estimate, se, _ = difference
     mean_term = estimate**2 - se**2, (np.abs(estimate) + difference.margin(alpha)) ** 2
@@ -62,7 +64,7 @@ def scaled_bound(difference: Difference, reference: Spread, theta: float, alpha:
     return howe_upper_bound(mean_term, (scale, scale * shrink))
 
 
-def sd_ratio_bound(test: Spread, reference: Spread, alpha: float) -> Floats:
+def sd_ratio_bound(test: VarianceEstimate, reference: VarianceEstimate, alpha: float) -> Floats:
     """Give the upper end of the 1 - 2 alpha interval of sWT / sWR."""
     return np.sqrt(test.variance / reference.variance / f_quantile(test.df, reference.df, alpha))
 
@@ -78,11 +80,11 @@ def limits_at(rule: Rule, variance: Floats) -> tuple[Bools, tuple[Floats, Floats
     if own.theta is not None:
         upper = np.exp(np.sqrt(own.theta * variance))
         scaled = fda_scales(variance) if own.procedure == "fda-hvd" else upper < high
-    elif own.widest is not None:
+    elif own.upper_cap is not None:
         scaled = cv_from_variance(variance) > EXPANSION_SWITCH + EXACTLY
-        upper = own.widest
+        upper = own.upper_cap
         if own.procedure == "expanding":
-            upper = np.minimum(np.exp(EXPANSION * np.sqrt(variance)), own.widest)
+            upper = np.minimum(np.exp(EXPANSION * np.sqrt(variance)), own.upper_cap)
     return scaled, (np.where(scaled, 1 / upper, low), np.where(scaled, upper, high))
 
 
@@ -91,14 +93,14 @@ def true_upper_limit(rule: Rule, cv_wr: float) -> float:
     return float(limits_at(rule, variance_from_cv(cv_wr))[1][1])
 
 
-def decide(rule: Rule, evidence: Evidence, rounding: Rounding = "estimates") -> Decision:
+def decide(rule: Rule, evidence: RuleEstimates, rounding: Rounding = "estimates") -> Decision:
     """Apply a rule to each study. rounding: which side of each comparison is rounded."""
     own, fixed = regulation(rule), unscaled_limits(rule)
     scaled, limits = limits_at(rule, evidence.reference.variance)
     difference = evidence.model
     bound = sd_ratio = np.full(len(scaled), math.nan)
     interval_applies: Any = own.procedure != "estimate"
-    ratio_applies: Any = own.widest is not None or own.procedure == "estimate"
+    ratio_applies: Any = own.upper_cap is not None or own.procedure == "estimate"
     checks = []
     if own.theta is not None:
         bound = scaled_bound(evidence.contrast, evidence.reference, own.theta, rule.alpha)
@@ -109,11 +111,11 @@ def decide(rule: Rule, evidence: Evidence, rounding: Rounding = "estimates") -> 
             bound = np.where(scaled, bound, np.nan)
             difference = Difference(*np.where(scaled, evidence.contrast, evidence.model))
             interval_applies, ratio_applies = ~scaled, scaled
-        checks.append(Check("Howe bound", bound, "<=", 0.0, scaled, is_ratio=False))
+        checks.append(Criterion("Howe bound", bound, "<=", 0.0, scaled, is_ratio=False))
     if own.needs_swt:
         sd_ratio = sd_ratio_bound(evidence.test, evidence.reference, rule.alpha)
         checks.append(
-            Check("upper limit of sWT/sWR", sd_ratio, "<=", FDA_NTI_SD_RATIO, is_ratio=False)
+            Criterion("upper limit of sWT/sWR", sd_ratio, "<=", FDA_NTI_SD_RATIO, is_ratio=False)
         )
 
     interval = difference.interval(rule.alpha)
@@ -124,11 +126,11 @@ def decide(rule: Rule, evidence: Evidence, rounding: Rounding = "estimates") -> 
     if rounding == "both":
         limits = rounded(limits[0], own.decimals), rounded(limits[1], own.decimals)
     checks = [
-        Check("lower confidence limit", lower, ">=", limits[0], interval_applies),
-        Check("upper confidence limit", upper, "<=", limits[1], interval_applies),
+        Criterion("lower confidence limit", lower, ">=", limits[0], interval_applies),
+        Criterion("upper confidence limit", upper, "<=", limits[1], interval_applies),
         *checks,
-        Check("point estimate", ratio, ">=", fixed[0], ratio_applies),
-        Check("point estimate", ratio, "<=", fixed[1], ratio_applies),
+        Criterion("point estimate", ratio, ">=", fixed[0], ratio_applies),
+        Criterion("point estimate", ratio, "<=", fixed[1], ratio_applies),
     ]
     failed = np.isnan(evidence.reference.variance) & own.needs_swr
     unmet = np.zeros_like(failed)

@@ -9,28 +9,28 @@ from replicatebe._errors import ConvergenceError, InputError
 from replicatebe.models.choice import Method
 from replicatebe.models.fitting import fit_linear
 from replicatebe.models.inference import Difference
-from replicatebe.models.linear import Linear
+from replicatebe.models.linear import ModelMatrices
 from replicatebe.models.result import Fit
 from replicatebe.rules.contrasts import Subjects
 from replicatebe.rules.decisions import Decision, decide
-from replicatebe.rules.evidence import Evidence, Source, gather
+from replicatebe.rules.evidence import Estimators, RuleEstimates, gather
 from replicatebe.rules.rule import Rule, method_for, regulation
 from replicatebe.rules.selection import as_batch, in_model, only
-from replicatebe.study import Study
+from replicatebe.study import AnalysisSet
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Evaluation:
     """A batch of one study, decided."""
 
-    study: Study
+    study: AnalysisSet
     rule: Rule  # as it applies to this endpoint
     fixed: str | None
     method: Method
-    linear: Linear  # with the design's own effects, whatever the formula
+    matrices: ModelMatrices  # with the design's own effects, whatever the formula
     subjects: Subjects
-    source: Source
-    evidence: Evidence
+    source: Estimators
+    estimates: RuleEstimates
     decision: Decision
     fit: Fit | None  # None if it failed, and the decision does not need it
 
@@ -50,13 +50,15 @@ class Evaluation:
         return regulation(self.rule).procedure == "fda-hvd" and self.scaled
 
 
-def evaluate(study: Study, rule: Rule, fixed: str | None, supporting: bool = True) -> Evaluation:
+def evaluate(
+    study: AnalysisSet, rule: Rule, fixed: str | None, supporting: bool = True
+) -> Evaluation:
     """Decide, or refuse a study that lacks an estimate which the rule needs.
 
     supporting: fit the model even where it has no part in the decision.
     """
     method = method_for(rule, study.design.kind, study.design.sequences)
-    linear, subjects = Linear.of(study), as_batch(study)
+    linear, subjects = ModelMatrices.of(study), as_batch(study)
     fit: Fit | None = None
 
     def fit_model(needed: Bools) -> Difference:
@@ -65,7 +67,7 @@ def evaluate(study: Study, rule: Rule, fixed: str | None, supporting: bool = Tru
             kept = in_model(rule, subjects)
             own = linear
             if fixed is not None or not kept.all():
-                own = Linear.of(study if kept.all() else only(study, kept), fixed)
+                own = ModelMatrices.of(study if kept.all() else only(study, kept), fixed)
             try:
                 fit = converged_fit(own, method)
             except (InputError, ConvergenceError):
@@ -73,7 +75,7 @@ def evaluate(study: Study, rule: Rule, fixed: str | None, supporting: bool = Tru
                     raise
         return Difference(*np.array([[fit.estimate, fit.se, fit.df] if fit else [np.nan] * 3]).T)
 
-    source = Source.of(subjects, lambda: linear.statistics, fit_model)
+    source = Estimators.of(subjects, lambda: linear.statistics, fit_model)
     evidence = gather(regulation(rule), source)
     decision = decide(rule, evidence)
     if decision.failed[0]:
@@ -83,16 +85,16 @@ def evaluate(study: Study, rule: Rule, fixed: str | None, supporting: bool = Tru
         rule=rule,
         fixed=fixed,
         method=method,
-        linear=linear,
+        matrices=linear,
         subjects=subjects,
         source=source,
-        evidence=evidence,
+        estimates=evidence,
         decision=decision,
         fit=fit,
     )
 
 
-def converged_fit(linear: Linear, method: Method) -> Fit:
+def converged_fit(linear: ModelMatrices, method: Method) -> Fit:
     """Fit a model, or raise a ConvergenceError."""
     fit = fit_linear(linear, method)
     if not fit.converged:
@@ -100,7 +102,9 @@ def converged_fit(linear: Linear, method: Method) -> Fit:
     return fit
 
 
-def _refusal(study: Study, rule: Rule, evidence: Evidence, subjects: Subjects) -> InputError:
+def _refusal(
+    study: AnalysisSet, rule: Rule, evidence: RuleEstimates, subjects: Subjects
+) -> InputError:
     """Say which estimate is missing."""
     needs = f"The rule {rule.name} cannot be applied to {study.response!r}"
     lacks_swr = np.isnan(evidence.reference.variance[0])

@@ -10,43 +10,48 @@ from replicatebe.engine.statistics import REFERENCE, TEST, Statistics
 from replicatebe.models.anova import mean_square
 from replicatebe.models.inference import Difference
 from replicatebe.models.linear import regress_replicates
-from replicatebe.rules.contrasts import Spread, Subjects
+from replicatebe.rules.contrasts import Subjects, VarianceEstimate
 from replicatebe.rules.regulations import EXACTLY, FDA_SWITCH, Regulation
 
 
-class Evidence(NamedTuple):
+class RuleEstimates(NamedTuple):
     """Arrays over studies; NaN where an estimate is not needed or cannot be had."""
 
     model: Difference
     contrast: Difference  # FDA's, from complete subjects
-    reference: Spread
-    test: Spread
+    reference: VarianceEstimate
+    test: VarianceEstimate
 
     @classmethod
-    def of_model(cls, model: Difference) -> "Evidence":
+    def of_model(cls, model: Difference) -> "RuleEstimates":
         """Give what a rule with fixed limits needs."""
         absent = np.broadcast_to(np.nan, len(model.estimate))
-        return cls(model, Difference(absent, absent, absent), *[Spread(absent, absent)] * 2)
+        return cls(
+            model, Difference(absent, absent, absent), *[VarianceEstimate(absent, absent)] * 2
+        )
 
     def to_array(self) -> Floats:
         """Stack the estimates as (10, studies)."""
         return np.array([array for part in self for array in part])
 
     @classmethod
-    def from_array(cls, rows: Floats) -> "Evidence":
+    def from_array(cls, rows: Floats) -> "RuleEstimates":
         """Undo `to_array`."""
         return cls(
-            Difference(*rows[:3]), Difference(*rows[3:6]), Spread(*rows[6:8]), Spread(*rows[8:])
+            Difference(*rows[:3]),
+            Difference(*rows[3:6]),
+            VarianceEstimate(*rows[6:8]),
+            VarianceEstimate(*rows[8:]),
         )
 
 
-class Source(NamedTuple):
+class Estimators(NamedTuple):
     """A batch of studies, as functions that are called only if the rule needs their estimates."""
 
     studies: int
     contrast: Callable[[], Difference]
-    spread_by_contrasts: Callable[[int], Spread]  # FDA's, of a treatment
-    spread_by_anova: Callable[[int], Spread]  # EMA's
+    spread_by_contrasts: Callable[[int], VarianceEstimate]  # FDA's, of a treatment
+    spread_by_anova: Callable[[int], VarianceEstimate]  # EMA's
     fit: Callable[[Bools], Difference]  # of the marked studies at least
 
     @classmethod
@@ -55,15 +60,15 @@ class Source(NamedTuple):
         subjects: Subjects,
         statistics: Callable[[], Statistics],
         fit: Callable[[Bools], Difference],
-    ) -> "Source":
+    ) -> "Estimators":
         """Estimate from subjects' values."""
 
-        def by_contrasts(treatment: int) -> Spread:
+        def by_contrasts(treatment: int) -> VarianceEstimate:
             return subjects.within_variance((subjects.test, subjects.reference)[treatment])
 
-        def by_anova(treatment: int) -> Spread:
+        def by_anova(treatment: int) -> VarianceEstimate:
             fitted, df = regress_replicates(statistics(), treatment)
-            return Spread(mean_square(fitted, df), df)
+            return VarianceEstimate(mean_square(fitted, df), df)
 
         return cls(len(subjects.values), subjects.difference, by_contrasts, by_anova, fit)
 
@@ -73,15 +78,18 @@ def fda_scales(variance: Floats) -> Bools:
     return np.sqrt(variance) >= FDA_SWITCH - EXACTLY
 
 
-def within_variance(own: Regulation, source: Source, treatment: int) -> Spread:
+def within_variance(own: Regulation, source: Estimators, treatment: int) -> VarianceEstimate:
     """Estimate a treatment's within-subject variance as the regulator does."""
     return (source.spread_by_contrasts if own.fda else source.spread_by_anova)(treatment)
 
 
-def gather(own: Regulation, source: Source) -> Evidence:
+def gather(own: Regulation, source: Estimators) -> RuleEstimates:
     """Estimate what the rule needs."""
     absent = np.broadcast_to(np.nan, source.studies)
-    contrast, reference, test = Difference(absent, absent, absent), *[Spread(absent, absent)] * 2
+    contrast, reference, test = (
+        Difference(absent, absent, absent),
+        *[VarianceEstimate(absent, absent)] * 2,
+    )
     needs_model = np.ones(len(absent), dtype=bool)
     if own.needs_swr:
         reference = within_variance(own, source, REFERENCE)
@@ -91,4 +99,4 @@ def gather(own: Regulation, source: Source) -> Evidence:
         needs_model = ~fda_scales(reference.variance)
     if own.needs_swt:
         test = within_variance(own, source, TEST)
-    return Evidence(source.fit(needs_model), contrast, reference, test)
+    return RuleEstimates(source.fit(needs_model), contrast, reference, test)

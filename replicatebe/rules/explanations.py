@@ -10,13 +10,13 @@ from replicatebe._arrays import Bools
 from replicatebe.models.describe import listed
 from replicatebe.models.inference import Difference, cv_from_variance
 from replicatebe.models.quantiles import chi2_quantile, f_quantile
-from replicatebe.rules.decisions import Check, limits_at
+from replicatebe.rules.decisions import Criterion, limits_at
 from replicatebe.rules.evaluation import Evaluation
 from replicatebe.rules.outliers import Outliers
 from replicatebe.rules.regulations import EXPANSION, EXPANSION_SWITCH, FDA_NTI_SD_RATIO, FDA_SWITCH
 from replicatebe.rules.rule import Rule, regulation
 from replicatebe.rules.selection import ESTIMATES
-from replicatebe.study import Study
+from replicatebe.study import AnalysisSet
 
 
 def _apart(value: float, limit: float, decimals: int) -> int:
@@ -32,7 +32,7 @@ def _apart(value: float, limit: float, decimals: int) -> int:
 
 def branch(found: Evaluation, chosen: Rule) -> str:
     """Say which branch of the rule was taken, and why. chosen: the rule as the user gave it."""
-    rule, decision, variance = found.rule, found.decision, found.evidence.reference.variance[0]
+    rule, decision, variance = found.rule, found.decision, found.estimates.reference.variance[0]
     own, scaled = regulation(rule), found.scaled
     limits = show.span((decision.limits[0][0], decision.limits[1][0]), own.decimals)
     if own.procedure == "estimate":
@@ -73,13 +73,13 @@ def branch(found: Evaluation, chosen: Rule) -> str:
     if not scaled:
         return f"{stated}, not above {EXPANSION_SWITCH:.0%}, so the limits stay at {limits}."
     how = f"expand by exp({EXPANSION:.3f} sWR) to"
-    if decision.limits[1][0] == own.widest:
+    if decision.limits[1][0] == own.upper_cap:
         how = "step to" if own.procedure == "stepping" else "expand to their cap of"
     return f"{stated}, above {EXPANSION_SWITCH:.0%}, so the limits {how} {limits}."
 
 
 def criteria(
-    checks: list[Check], decimals: int
+    checks: list[Criterion], decimals: int
 ) -> tuple[pd.DataFrame, tuple[tuple[str, str, str, str], ...]]:
     """Tabulate one study's criteria, as numbers and as print."""
     rows, printed = [], []
@@ -108,7 +108,7 @@ def criteria(
     )
 
 
-def subject_table(study: Study, entered: dict[str, tuple[Bools, str]]) -> pd.DataFrame:
+def subject_table(study: AnalysisSet, entered: dict[str, tuple[Bools, str]]) -> pd.DataFrame:
     """Mark who entered each estimate. entered: each estimate's marks, and why others are out."""
     sequences = np.array(list(study.design.sequences))[study.sequence]
     table = pd.DataFrame({"subject": study.subjects, "sequence": sequences})
@@ -129,7 +129,7 @@ def subject_table(study: Study, entered: dict[str, tuple[Bools, str]]) -> pd.Dat
 
 def outlier_warnings(rule: Rule, passed: bool, outliers: Outliers | None) -> list[str]:
     """Warn of a pass that rests on outliers, or that could not be checked for them."""
-    if regulation(rule).widest is None:
+    if regulation(rule).upper_cap is None:
         return []
     if outliers is None:
         return ["Too few subjects have Reference twice to assess outliers in CVwR."]
@@ -185,7 +185,7 @@ def lacking_a_treatment(found: Evaluation) -> list[str]:
 
 def quantiles(found: Evaluation) -> pd.DataFrame:
     """Tabulate each quantile that the decision used, for a check by hand."""
-    own, alpha, evidence = regulation(found.rule), found.rule.alpha, found.evidence
+    own, alpha, evidence = regulation(found.rule), found.rule.alpha, found.estimates
     df_r, df_t = float(evidence.reference.df[0]), float(evidence.test.df[0])
 
     def student(use: str, df: float) -> tuple[object, ...]:

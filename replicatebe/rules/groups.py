@@ -13,10 +13,10 @@ from replicatebe._plain import public_fields
 from replicatebe.models.choice import Method
 from replicatebe.models.effects import design_terms
 from replicatebe.models.inference import Difference
-from replicatebe.models.linear import Linear
+from replicatebe.models.linear import ModelMatrices
 from replicatebe.rules.evaluation import converged_fit
 from replicatebe.rules.selection import only
-from replicatebe.study import Study
+from replicatebe.study import AnalysisSet
 
 SIGNIFICANT = 0.05
 _INTERACTION = ("group", "treatment")
@@ -65,7 +65,7 @@ class Groups:
         )
 
 
-def compare_groups(study: Study, method: Method, alpha: float) -> Groups | None:
+def compare_groups(study: AnalysisSet, method: Method, alpha: float) -> Groups | None:
     """Fit the interaction by the rule's model, or else by least squares; None if neither can."""
     parallel = study.design.kind == "parallel"
     plain = Method("pooled" if parallel else "A", "containment")
@@ -77,7 +77,7 @@ def compare_groups(study: Study, method: Method, alpha: float) -> Groups | None:
 
 
 def _compared(
-    study: Study, terms: tuple[tuple[str, ...], ...], method: Method, alpha: float
+    study: AnalysisSet, terms: tuple[tuple[str, ...], ...], method: Method, alpha: float
 ) -> Groups:
     # A group in which Test cannot be told from Reference would leave the whole model without a fit.
     names = study.design.groups
@@ -88,7 +88,7 @@ def _compared(
     table[["ratio", "lower", "upper"]] = np.nan
     test = None
     if usable:
-        linear = Linear.with_terms(_of_groups(study, usable), terms)
+        linear = ModelMatrices.with_terms(_of_groups(study, usable), terms)
         fit = converged_fit(linear, method)
         contrasts = linear.effects.treatment_differences("group")
         for at, row in zip(usable, contrasts, strict=True):
@@ -107,13 +107,13 @@ def _compared(
     )
 
 
-def _has_estimate(study: Study, group: int) -> bool:
-    alone = Linear.of(only(study, study.group == group).without_groups())
+def _has_estimate(study: AnalysisSet, group: int) -> bool:
+    alone = ModelMatrices.of(only(study, study.group == group).without_groups())
     within = study.design.kind != "parallel"
     return not alone.unseen(alone.effects.treatment_difference()[None], within).any()
 
 
-def _of_groups(study: Study, kept: list[int]) -> Study:
+def _of_groups(study: AnalysisSet, kept: list[int]) -> AnalysisSet:
     """Keep some of the groups."""
     rest = only(study, np.isin(study.group, kept))
     design = replace(rest.design, groups=tuple(study.design.groups[at] for at in kept))

@@ -18,10 +18,10 @@ from replicatebe.rules.rule import Rule, for_endpoint, regulation
 from replicatebe.rules.selection import entered
 from replicatebe.rules.sensitivity import sensitivity
 from replicatebe.rules.verdict import Verdict
-from replicatebe.study import Reread, Study
+from replicatebe.study import AnalysisSet, Reread
 
 
-def judge(study: Study, rule: Rule, fixed: str | None, reread: Reread) -> Verdict:
+def judge(study: AnalysisSet, rule: Rule, fixed: str | None, reread: Reread) -> Verdict:
     """Give the verdict, or refuse a study that lacks an estimate which the rule needs."""
     found = evaluate(study, for_endpoint(rule, study.response, study.design.sequences), fixed)
     own, decision = regulation(found.rule), found.decision
@@ -32,13 +32,13 @@ def judge(study: Study, rule: Rule, fixed: str | None, reread: Reread) -> Verdic
     for name, variance in ("cv_wr", reference), ("cv_wt", test):
         if variance is None:
             del marks[name]
-    outliers = None if own.widest is None else find_outliers(found)
+    outliers = None if own.upper_cap is None else find_outliers(found)
     groups = _groups(found, reread)
     readings = sensitivity(found, rule, outliers, reread)
     estimate, se, df = (float(array[0]) for array in decision.difference)
     criteria, printed = explanations.criteria(decision.checks, own.decimals)
     bound = _optional(decision.howe_bound)
-    contrast = [float(array[0]) for array in found.evidence.contrast]
+    contrast = [float(array[0]) for array in found.estimates.contrast]
     return Verdict(
         response=study.response,
         rule=rule,
@@ -81,9 +81,9 @@ def judge(study: Study, rule: Rule, fixed: str | None, reread: Reread) -> Verdic
             *outside_the_guidance(found, rule),
             *explanations.outlier_warnings(found.rule, found.passed, outliers),
         ),
-        _study=study,
-        _applied=found.rule,
-        _fixed=fixed,
+        analysis_set=study,
+        applied_rule=found.rule,
+        fixed=fixed,
         _reasons={name: reason for name, (_, reason) in marks.items()},
         _printed_criteria=printed,
     )

@@ -13,10 +13,10 @@ from replicatebe.engine.statistics import REFERENCE
 from replicatebe.models.anova import mean_square, within_residuals
 from replicatebe.models.describe import listed
 from replicatebe.models.inference import cv_from_variance
-from replicatebe.models.linear import Linear, regress_replicates
+from replicatebe.models.linear import ModelMatrices, regress_replicates
 from replicatebe.rules.decisions import decide
 from replicatebe.rules.evaluation import Evaluation
-from replicatebe.rules.evidence import Evidence, Source, gather
+from replicatebe.rules.evidence import Estimators, RuleEstimates, gather
 from replicatebe.rules.rule import regulation
 from replicatebe.rules.selection import as_batch, only
 
@@ -35,7 +35,7 @@ class Outliers:
     limits: tuple[float, float]
     passed: bool
     _decimals: int
-    _evidence: Evidence
+    _evidence: RuleEstimates
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain JSON types."""
@@ -54,8 +54,8 @@ class Outliers:
 
 def find_outliers(found: Evaluation) -> Outliers | None:
     """Decide again without the outliers in CVwR; None if there are too few subjects to tell."""
-    study, rule, evidence = found.study, found.rule, found.evidence
-    residuals = reference_residuals(found.linear)
+    study, rule, evidence = found.study, found.rule, found.estimates
+    residuals = reference_residuals(found.matrices)
     known = ~np.isnan(residuals)
     if not known.any():
         return None
@@ -63,7 +63,9 @@ def find_outliers(found: Evaluation) -> Outliers | None:
     outlying = (residuals < fences[0]) | (residuals > fences[1])
     if outlying.any():
         rest, model = only(study, ~outlying), evidence.model
-        source = Source.of(as_batch(rest), lambda: Linear.of(rest).statistics, lambda _: model)
+        source = Estimators.of(
+            as_batch(rest), lambda: ModelMatrices.of(rest).statistics, lambda _: model
+        )
         evidence = gather(regulation(rule), source)
     decision = decide(rule, evidence)
     if decision.failed[0]:
@@ -84,7 +86,7 @@ def find_outliers(found: Evaluation) -> Outliers | None:
     )
 
 
-def reference_residuals(linear: Linear) -> Floats:
+def reference_residuals(linear: ModelMatrices) -> Floats:
     """Give each subject's externally studentized residual at the first of two Reference values."""
     fitted, df = regress_replicates(linear.statistics, REFERENCE)
     used: Bools = linear.study.reference & linear.observed

@@ -30,7 +30,7 @@ class Judged(Protocol):
     @property
     def reservations(self) -> tuple[str, ...]: ...
     @property
-    def _applied(self) -> Rule: ...
+    def applied_rule(self) -> Rule: ...
 
 
 def is_shown(verdicts: Sequence[Judged]) -> bool:
@@ -40,7 +40,7 @@ def is_shown(verdicts: Sequence[Judged]) -> bool:
 
 
 def _unassessed(verdicts: Sequence[Judged]) -> list[str]:
-    kinds = {verdict._applied.endpoint for verdict in verdicts}
+    kinds = {verdict.applied_rule.endpoint for verdict in verdicts}
     return [kind for kind in _REQUIRED if kind not in kinds]
 
 

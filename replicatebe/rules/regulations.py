@@ -35,7 +35,7 @@ class Regulation:
     title: str
     procedure: Procedure = "average"
     limits: tuple[float, float] = STANDARD_LIMITS
-    widest: float | None = None  # the upper limit at the cap, or after the step
+    upper_cap: float | None = None  # the upper limit at the cap, or after the step
     theta: float | None = None
     decimals: int = 2  # of a percentage
     fda: bool = False  # variances come from FDA's contrasts, not from EMA's ANOVA
@@ -50,7 +50,7 @@ class Regulation:
     @property
     def scales(self) -> bool:
         """Whether the limits, or those that the criterion implies, depend on the variability."""
-        return self.widest is not None or self.theta is not None
+        return self.upper_cap is not None or self.theta is not None
 
     @property
     def needs_swr(self) -> bool:
@@ -93,7 +93,7 @@ REGULATIONS = {
     "ema-hvd": Regulation(
         title="EMA average bioequivalence with expanding limits",
         procedure="expanding",
-        widest=_EMA_CAP,
+        upper_cap=_EMA_CAP,
         model="A",
         exceptions=(("AUC", "average"),),
     ),
@@ -106,13 +106,13 @@ REGULATIONS = {
     "who-hvd": Regulation(
         title="WHO average bioequivalence with expanding limits",
         procedure="expanding",
-        widest=_EMA_CAP,
+        upper_cap=_EMA_CAP,
         model="A",
     ),
     "hc-hvd": Regulation(
         title="Health Canada (2018) average bioequivalence with expanding limits",
         procedure="expanding",
-        widest=1.5,  # reached at a CVwR of 57.382%
+        upper_cap=1.5,  # reached at a CVwR of 57.382%
         decimals=1,
         model="B",
         df="satterthwaite",
@@ -123,7 +123,7 @@ REGULATIONS = {
     "gcc-fixed": Regulation(
         title="Gulf Cooperation Council (before 2022) average bioequivalence with wider limits",
         procedure="stepping",
-        widest=1 / 0.75,
+        upper_cap=1 / 0.75,
         model="A",
         exceptions=(("AUC", "average"),),
         fewest_subjects=18,

@@ -13,7 +13,7 @@ from replicatebe.rules.groups import Groups
 from replicatebe.rules.regulations import FEWEST_SUBJECTS
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
 from replicatebe.rules.selection import as_batch, entered
-from replicatebe.study import Study
+from replicatebe.study import AnalysisSet
 
 USUAL_ALPHA = 0.05
 
@@ -33,11 +33,11 @@ def reservations(
         *outside_the_guidance(found, chosen),
         *_disagreement(found, groups),
         *found.study.reading._doubts,
-        *(found.fit._outcome.estimates.linear.warnings if found.fit else ()),
+        *(found.fit._outcome.estimates.matrices.warnings if found.fit else ()),
     )
 
 
-def exclusions_asked(study: Study) -> Iterator[str]:
+def exclusions_asked(study: AnalysisSet) -> Iterator[str]:
     """Name the periods that a text asks to leave out, and that were analysed."""
     if asked := study.omissions_asked():
         yield (
@@ -63,7 +63,7 @@ def _overturning(found: Evaluation, sensitivity: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def evaluable(study: Study) -> tuple[int, str]:
+def evaluable(study: AnalysisSet) -> tuple[int, str]:
     """Count the subjects that a regulator's minimum is about, and say who they are."""
     if study.design.kind == "parallel":
         return min(study.design.sequences.values()), "are in the smaller arm"
@@ -115,7 +115,7 @@ def outside_the_guidance(found: Evaluation, chosen: Rule) -> Iterator[str]:
             f"{study.design.name} is an extension."
         )
     periods = max(map(len, study.design.sequences))
-    if found.scaled and own.widest is not None and periods not in (3, 4):
+    if found.scaled and own.upper_cap is not None and periods not in (3, 4):
         yield f"Limits may widen in designs of three or four periods, and this one has {periods}."
     if name == "custom":
         return

@@ -99,7 +99,7 @@ def regulation(rule: Rule) -> Regulation:
     own = REGULATIONS[rule.name]
     for endpoint, procedure in own.exceptions:
         if endpoint == rule.endpoint:
-            return replace(own, procedure=procedure, widest=None)
+            return replace(own, procedure=procedure, upper_cap=None)
     return own
 
 

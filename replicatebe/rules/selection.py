@@ -8,13 +8,13 @@ from replicatebe._arrays import Bools, Ints
 from replicatebe._errors import InputError
 from replicatebe.rules.contrasts import Subjects, periods_cancel, replicate_weights
 from replicatebe.rules.rule import Rule, regulation
-from replicatebe.study import Study
+from replicatebe.study import AnalysisSet
 
 # The columns of Verdict.subjects that mark who entered an estimate.
 ESTIMATES = {"ratio": "the ratio", "howe_bound": "the Howe bound", "cv_wr": "CVwR", "cv_wt": "CVwT"}
 
 
-def as_batch(study: Study) -> Subjects:
+def as_batch(study: AnalysisSet) -> Subjects:
     """Lay the study out as a batch of one."""
     test, reference = study.test.T, study.reference.T
     # A period without any value is not in the study's arrays, but nobody completed it.
@@ -52,7 +52,7 @@ def complete(subjects: Subjects) -> Bools:
     return subjects.entering((subjects.test | subjects.reference).astype(float))[0]
 
 
-def only(study: Study, kept: Bools) -> Study:
+def only(study: AnalysisSet, kept: Bools) -> AnalysisSet:
     """Keep some subjects, and the sequences that they are in."""
     if not kept.any():
         raise InputError(f"No subject has {study.response!r} under both Test and Reference.")

@@ -15,7 +15,7 @@ from replicatebe.rules.evaluation import Evaluation, evaluate
 from replicatebe.rules.outliers import Outliers
 from replicatebe.rules.rule import Rule, method_for, regulation
 from replicatebe.rules.selection import complete, entered, only
-from replicatebe.study import Reread, Study
+from replicatebe.study import AnalysisSet, Reread
 
 Alternative = tuple[str, Callable[[], Evaluation]]  # words to follow "would pass", and the result
 
@@ -49,7 +49,7 @@ def _figures(found: Evaluation) -> dict[str, Any]:
         np.exp(decision.difference.estimate),
         *decision.interval,
         *decision.limits,
-        cv_from_variance(found.evidence.reference.variance),
+        cv_from_variance(found.estimates.reference.variance),
         decision.howe_bound,
     )
     return {
@@ -59,7 +59,7 @@ def _figures(found: Evaluation) -> dict[str, Any]:
     }
 
 
-def _again(found: Evaluation, study: Study | None = None, **changes: Any) -> Evaluation:
+def _again(found: Evaluation, study: AnalysisSet | None = None, **changes: Any) -> Evaluation:
     rule = dataclasses.replace(found.rule, **changes)
     return evaluate(study or found.study, rule, found.fixed, supporting=False)
 
@@ -90,13 +90,13 @@ def _of_comparison(
     rule = found.rule
 
     def rounding(how: Rounding) -> Evaluation:
-        return dataclasses.replace(found, decision=decide(rule, found.evidence, how))
+        return dataclasses.replace(found, decision=decide(rule, found.estimates, how))
 
     if outliers and outliers.subjects:
         rest = outliers._evidence
         yield (
             "without the outliers in CVwR",
-            lambda: dataclasses.replace(found, evidence=rest, decision=decide(rule, rest)),
+            lambda: dataclasses.replace(found, estimates=rest, decision=decide(rule, rest)),
         )
     yield "with neither side rounded", lambda: rounding("neither")
     both = rounding("both")

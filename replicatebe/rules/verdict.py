@@ -1,6 +1,6 @@
 """The verdict on one endpoint."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -13,7 +13,7 @@ from replicatebe.rules import printing
 from replicatebe.rules.groups import Groups
 from replicatebe.rules.outliers import Outliers
 from replicatebe.rules.rule import Rule
-from replicatebe.study import Design, Reading, Study
+from replicatebe.study import AnalysisSet, Design, Reading
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -53,9 +53,9 @@ class Verdict:
     reading: Reading
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-    _study: Study
-    _applied: Rule  # the rule as it applies to this endpoint
-    _fixed: str | None
+    analysis_set: AnalysisSet = field(repr=False)
+    applied_rule: Rule  # the rule as it applies to this endpoint
+    fixed: str | None
     _reasons: dict[str, str]  # why a subject may be out of each estimate
     _printed_criteria: tuple[tuple[str, str, str, str], ...]  # name, value, condition, outcome
 

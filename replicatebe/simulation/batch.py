@@ -14,7 +14,7 @@ from replicatebe.models.choice import Method
 from replicatebe.models.effects import FixedEffects, design_factors, design_terms
 from replicatebe.models.inference import Difference
 from replicatebe.rules.contrasts import Subjects
-from replicatebe.rules.evidence import Source
+from replicatebe.rules.evidence import Estimators
 from replicatebe.simulation.generator import LARGEST_CHUNK, due_test
 from replicatebe.simulation.scenario import Scenario
 
@@ -99,7 +99,7 @@ def reduced(
 
 def source_of_subjects(
     scenario: Scenario, method: Method, require_both: bool, subjects: Subjects, boundary: Bools
-) -> Source:
+) -> Estimators:
     """Give the estimates of drawn subjects. Fits that end on the boundary are marked."""
     batch = functools.cache(functools.partial(reduced, scenario, subjects))
 
@@ -112,7 +112,7 @@ def source_of_subjects(
             return fit_marked(batch(require_both), needed, method, boundary)
         return least_squares(statistics(require_both), method)
 
-    return Source.of(subjects, lambda: statistics(False), fit)
+    return Estimators.of(subjects, lambda: statistics(False), fit)
 
 
 def fit_marked(batch: Batch, needed: Bools, method: Method, boundary: Bools) -> Difference:

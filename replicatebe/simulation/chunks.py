@@ -7,32 +7,38 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe.models.inference import Difference
-from replicatebe.rules.contrasts import Spread
-from replicatebe.rules.evidence import Evidence, Source, gather
+from replicatebe.rules.contrasts import VarianceEstimate
+from replicatebe.rules.evidence import Estimators, RuleEstimates, gather
 from replicatebe.rules.rule import regulation
 from replicatebe.simulation.batch import source_of_subjects
 from replicatebe.simulation.forms import has_forms, needed_forms, source_of_statistics
 from replicatebe.simulation.generator import Use, chunk_size, draw_subjects, stream
-from replicatebe.simulation.job import Endpoint, Job, Matrix
-from replicatebe.simulation.law import Law, draw_statistics, law, root, wishart_root
+from replicatebe.simulation.job import Matrix, SimulatedEndpoint, SimulationSpec
+from replicatebe.simulation.law import (
+    SamplingDistribution,
+    draw_statistics,
+    law,
+    root,
+    wishart_root,
+)
 from replicatebe.simulation.workers import Shape
 
 
-def shape(job: Job) -> Shape:
+def shape(job: SimulationSpec) -> Shape:
     """Make tasks of some tens of milliseconds, from chunks that each take a few."""
     if job.draw == "subjects":
         return Shape(chunk_size(job.design), 4)
     return Shape(50_000 if is_quick(job) else 4096, 1)
 
 
-def is_quick(job: Job) -> bool:
+def is_quick(job: SimulationSpec) -> bool:
     """Say whether statistics are drawn and go through fixed forms alone."""
     return job.draw == "statistics" and all(has_forms(own.method) for own in job.endpoints)
 
 
 def analyse(
-    job: Job, key: tuple[int, ...], count: int, times: Any = 1.0
-) -> tuple[list[Evidence], Bools]:
+    job: SimulationSpec, key: tuple[int, ...], count: int, times: Any = 1.0
+) -> tuple[list[RuleEstimates], Bools]:
     """Give each endpoint's estimates, and mark (endpoints, studies) the fits on the boundary.
 
     times: if statistics are drawn, how many times the job's subjects each study has.
@@ -60,15 +66,15 @@ def analyse(
 
 
 @functools.lru_cache(maxsize=16)
-def _law(endpoints: tuple[Endpoint, ...], correlation: Matrix) -> Law:
+def _law(endpoints: tuple[SimulatedEndpoint, ...], correlation: Matrix) -> SamplingDistribution:
     forms = [needed_forms(own.scenario, regulation(own.rule), own.method) for own in endpoints]
     between = any(own.method.model != "A" for own in endpoints)
     return law([own.scenario for own in endpoints], np.array(correlation), forms, between=between)
 
 
 def _with_doubts(
-    job: Job, sources: list[Source], mixing: Floats, random: np.random.Generator
-) -> list[Source]:
+    job: SimulationSpec, sources: list[Estimators], mixing: Floats, random: np.random.Generator
+) -> list[Estimators]:
     """Give each study a truth of its own. The pilot's endpoints are correlated as the study's."""
     doubts = [own.doubt for own in job.endpoints if own.doubt is not None]
     count, df = sources[0].studies, doubts[0].df
@@ -84,7 +90,7 @@ def _with_doubts(
     ]
 
 
-def _rescaled(source: Source, centre: float, error: Floats, scale: Floats) -> Source:
+def _rescaled(source: Estimators, centre: float, error: Floats, scale: Floats) -> Estimators:
     """Move each study's log ratio by `error`, and then stretch all about `centre`.
 
     Every estimate follows a shift and a stretch of the data exactly, so nothing is drawn again.
@@ -93,10 +99,10 @@ def _rescaled(source: Source, centre: float, error: Floats, scale: Floats) -> So
     def difference(own: Difference) -> Difference:
         return Difference(centre + scale * (own.estimate - centre + error), scale * own.se, own.df)
 
-    def spread(own: Spread) -> Spread:
-        return Spread(scale**2 * own.variance, own.df)
+    def spread(own: VarianceEstimate) -> VarianceEstimate:
+        return VarianceEstimate(scale**2 * own.variance, own.df)
 
-    return Source(
+    return Estimators(
         source.studies,
         lambda: difference(source.contrast()),
         lambda treatment: spread(source.spread_by_contrasts(treatment)),

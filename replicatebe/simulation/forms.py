@@ -16,8 +16,8 @@ from replicatebe.engine.sweep import LeastSquares
 from replicatebe.models.choice import Method
 from replicatebe.models.inference import Difference
 from replicatebe.models.linear import regress, regress_replicates, regress_within_subjects
-from replicatebe.rules.contrasts import Spread, contrast_weights, mean_contrast
-from replicatebe.rules.evidence import Source
+from replicatebe.rules.contrasts import VarianceEstimate, contrast_weights, mean_contrast
+from replicatebe.rules.evidence import Estimators
 from replicatebe.rules.regulations import Regulation
 from replicatebe.simulation.batch import fit_marked, least_squares, reducer
 from replicatebe.simulation.generator import due_test
@@ -98,24 +98,24 @@ def needed_forms(scenario: Scenario, own: Regulation, method: Method) -> dict[st
 
 def source_of_statistics(
     scenario: Scenario, method: Method, drawn: Drawn, boundary: Bools
-) -> Source:
+) -> Estimators:
     """Give the estimates of drawn statistics. Fits that end on the boundary are marked."""
     model, reference = regressions(scenario)
     test, studies = due_test(scenario), len(boundary)
     doses = np.stack([test.sum(axis=1), (~test).sum(axis=1)])
     times = drawn.counts[0] / scenario.sizes[0]
 
-    def spread(squares: Any, df: Floats) -> Spread:
+    def spread(squares: Any, df: Floats) -> VarianceEstimate:
         df = np.where(df > 0, df, np.nan)
-        return Spread(*(np.broadcast_to(array, studies) for array in (squares / df, df)))
+        return VarianceEstimate(*(np.broadcast_to(array, studies) for array in (squares / df, df)))
 
-    def residual(regression: Regression, misfit: Floats) -> Spread:
+    def residual(regression: Regression, misfit: Floats) -> VarianceEstimate:
         squares = _weighted(regression.weights, drawn.squares)
         if len(misfit):
             squares = squares + times * np.einsum("rb,rb->b", misfit, misfit)
         return spread(squares, regression.df_at(times))
 
-    def by_contrasts(treatment: int) -> Spread:
+    def by_contrasts(treatment: int) -> VarianceEstimate:
         return spread(drawn.first_doses[treatment], (doses[treatment] > 1) @ (drawn.counts - 1))
 
     def contrast() -> Difference:
@@ -134,10 +134,10 @@ def source_of_statistics(
         se = np.sqrt(variance * (model.factor / times))
         return Difference(drawn.forms["estimate"][0], se, df)
 
-    def by_anova(_: int) -> Spread:  # no rule asks this of Test
+    def by_anova(_: int) -> VarianceEstimate:  # no rule asks this of Test
         return residual(reference, drawn.forms["misfit of Reference"])
 
-    return Source(studies, contrast, by_contrasts, by_anova, fit)
+    return Estimators(studies, contrast, by_contrasts, by_anova, fit)
 
 
 def _weighted(weights: Floats, squares: list[Any]) -> Any:

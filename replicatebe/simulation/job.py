@@ -23,7 +23,7 @@ INDEPENDENT = (
 )
 
 
-class Doubt(NamedTuple):
+class ParameterUncertainty(NamedTuple):
     """How uncertain a scenario's truth is. It is drawn anew for each study."""
 
     df: float | None  # of the variances, if they are uncertain
@@ -31,13 +31,13 @@ class Doubt(NamedTuple):
     source: str  # in words
 
 
-class Endpoint(NamedTuple):
+class SimulatedEndpoint(NamedTuple):
     """One endpoint's truth and its rule."""
 
     name: str  # empty for a scenario on its own
     scenario: Scenario
     rule: Rule
-    doubt: Doubt | None = None
+    doubt: ParameterUncertainty | None = None
 
     @property
     def method(self) -> Method:
@@ -50,10 +50,10 @@ class Endpoint(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Job:
+class SimulationSpec:
     """What to simulate. A study passes if all its endpoints do."""
 
-    endpoints: tuple[Endpoint, ...]
+    endpoints: tuple[SimulatedEndpoint, ...]
     correlation: Matrix = ((1.0,),)
     runs: int
     seed: int
@@ -66,9 +66,9 @@ class Job:
     @classmethod
     def of(
         cls, scenario: Scenario, rule: str | Rule, runs: int, seed: int, draw: str | None
-    ) -> "Job":
+    ) -> "SimulationSpec":
         """Check a request for one endpoint, before any work starts."""
-        endpoint = Endpoint("", require_scenario(scenario), as_rule(rule))
+        endpoint = SimulatedEndpoint("", require_scenario(scenario), as_rule(rule))
         job = cls._checked((endpoint,), ((1.0,),), runs, seed, draw or "subjects")
         return replace(job, given={"scenario": scenario})
 
@@ -76,7 +76,7 @@ class Job:
     def joint(
         cls, scenarios: Mapping[str, Scenario], rules: Rules, correlation: Any, runs: int,
         seed: int, draw: str | None,
-    ) -> "Job":  # fmt: skip
+    ) -> "SimulationSpec":  # fmt: skip
         """Check a request for named endpoints."""
         own = by_endpoint("rule", rules, list(scenarios))
         endpoints = tuple(_named(name, scenarios[name], own[name]) for name in scenarios)
@@ -90,8 +90,13 @@ class Job:
 
     @classmethod
     def _checked(
-        cls, endpoints: tuple[Endpoint, ...], correlation: Matrix, runs: int, seed: int, draw: str
-    ) -> "Job":
+        cls,
+        endpoints: tuple[SimulatedEndpoint, ...],
+        correlation: Matrix,
+        runs: int,
+        seed: int,
+        draw: str,
+    ) -> "SimulationSpec":
         for endpoint in endpoints:
             require_simulable(endpoint.method)
         job = cls(
@@ -127,11 +132,13 @@ class Job:
         """Whether the endpoints were given by name."""
         return bool(self.endpoints[0].name)
 
-    def fastest(self) -> "Job":
+    def fastest(self) -> "SimulationSpec":
         """Draw statistics if that is exact."""
         return replace(self, draw="subjects" if self._obstacle() else "statistics")
 
-    def changed(self, change: Callable[[Scenario], Scenario], only: str | None = None) -> "Job":
+    def changed(
+        self, change: Callable[[Scenario], Scenario], only: str | None = None
+    ) -> "SimulationSpec":
         """Change every endpoint's scenario, or one endpoint's."""
         endpoints = tuple(
             own._replace(scenario=change(own.scenario)) if only in (None, own.name) else own
@@ -139,15 +146,15 @@ class Job:
         )
         return replace(self, endpoints=endpoints)
 
-    def sized(self, n: int | tuple[int, ...]) -> "Job":
+    def sized(self, n: int | tuple[int, ...]) -> "SimulationSpec":
         """Give the study other numbers of subjects."""
         return self.changed(lambda scenario: replace(scenario, n=n))
 
-    def certain(self) -> "Job":
+    def certain(self) -> "SimulationSpec":
         """Leave out the doubts about the truth."""
         return replace(self, endpoints=tuple(own._replace(doubt=None) for own in self.endpoints))
 
-    def alone(self, endpoint: Endpoint) -> "Job":
+    def alone(self, endpoint: SimulatedEndpoint) -> "SimulationSpec":
         """Keep the runs and the seed for one endpoint."""
         return replace(self, endpoints=(endpoint._replace(name=""),), correlation=((1.0,),))
 
@@ -200,14 +207,16 @@ def by_endpoint(argument: str, given: Any, names: list[str]) -> Mapping[str, Any
     return given
 
 
-def _named(name: str, scenario: Scenario, rule: str | Rule) -> Endpoint:
+def _named(name: str, scenario: Scenario, rule: str | Rule) -> SimulatedEndpoint:
     """Apply the rule as `assess` would to an endpoint of this name."""
     given = as_rule(rule)
     applied = for_endpoint(given, name, require_scenario(scenario).sequences)
-    return Endpoint(name, scenario, given if regulation(applied) == regulation(given) else applied)
+    return SimulatedEndpoint(
+        name, scenario, given if regulation(applied) == regulation(given) else applied
+    )
 
 
-def _require_one_study(endpoints: tuple[Endpoint, ...]) -> None:
+def _require_one_study(endpoints: tuple[SimulatedEndpoint, ...]) -> None:
     first, *others = endpoints
     for other in others:
         for shared in ("design", "sizes", "dropout", "missing"):

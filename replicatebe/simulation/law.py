@@ -52,7 +52,7 @@ class Block(NamedTuple):
     repeats: Floats  # (sequences,): how many independent sets of them a subject has
 
 
-class Law(NamedTuple):
+class SamplingDistribution(NamedTuple):
     """The law of some endpoints' statistics."""
 
     sizes: Floats  # (sequences,)
@@ -79,7 +79,7 @@ def law(
     forms: Sequence[Mapping[str, Floats]],
     *,
     between: bool,
-) -> Law:
+) -> SamplingDistribution:
     """Work out the law for endpoints that share their design.
 
     forms: for each endpoint, what is wanted of the mean values, as rows over sequences and periods.
@@ -115,7 +115,7 @@ def law(
         for rows, own in zip(stacks, loadings, strict=True)
     ]
     ends = iter(np.cumsum([len(rows) for own in forms for rows in own.values()]))
-    return Law(
+    return SamplingDistribution(
         sizes=sizes,
         rows=[
             {name: slice((end := next(ends)) - len(rows), end) for name, rows in own.items()}
@@ -131,7 +131,7 @@ def law(
 
 
 def draw_statistics(
-    own: Law, random: np.random.Generator, count: int, times: Any = 1.0
+    own: SamplingDistribution, random: np.random.Generator, count: int, times: Any = 1.0
 ) -> list[Drawn]:
     """Draw each endpoint of some studies. times: how many times the law's subjects each has."""
     counts, endpoints = np.multiply.outer(own.sizes, times), len(own.rows)

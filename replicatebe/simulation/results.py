@@ -10,7 +10,7 @@ from scipy import special
 from replicatebe import _checks
 from replicatebe import _format as show
 from replicatebe._plain import public_fields
-from replicatebe.simulation.job import Job, Matrix
+from replicatebe.simulation.job import Matrix, SimulationSpec
 
 if TYPE_CHECKING:
     from replicatebe.planning.pilot import Pilot
@@ -29,7 +29,7 @@ class Planned:
     seed: int | None = None
     draw: str | None = None
     notes: tuple[str, ...] = ()
-    _job: Job
+    _job: SimulationSpec
 
     def _findings(self) -> list[str]:
         raise NotImplementedError
@@ -55,7 +55,7 @@ class Planned:
         return self.summary()
 
 
-def described(job: Job, simulated: bool = True) -> dict[str, Any]:
+def described(job: SimulationSpec, simulated: bool = True) -> dict[str, Any]:
     """Give the fields of `Planned` that a job settles."""
     first = job.endpoints[0]
     fields: dict[str, Any] = {"scenario": first.scenario, "rule": first.rule}

@@ -11,10 +11,10 @@ import pandas as pd
 from replicatebe._arrays import Floats, Ints
 from replicatebe.models.inference import cv_from_variance
 from replicatebe.rules.decisions import decide, true_upper_limit
-from replicatebe.rules.evidence import Evidence
+from replicatebe.rules.evidence import RuleEstimates
 from replicatebe.rules.rule import Rule
 from replicatebe.simulation.chunks import analyse, shape
-from replicatebe.simulation.job import Job
+from replicatebe.simulation.job import SimulationSpec
 from replicatebe.simulation.results import PassRate, described
 from replicatebe.simulation.scenario import Scenario
 from replicatebe.simulation.workers import in_chunks
@@ -29,7 +29,7 @@ class Tally(NamedTuple):
     kept: Floats  # (11, studies kept): the first endpoint's estimates, and its mark of the boundary
 
 
-def _run_chunk(job: Job, chunk: int, count: int) -> Tally:
+def _run_chunk(job: SimulationSpec, chunk: int, count: int) -> Tally:
     evidence, boundary = analyse(job, (chunk,), count)
     decisions = [decide(own.rule, e) for own, e in zip(job.endpoints, evidence, strict=True)]
     each = np.array([decision.passed for decision in decisions])
@@ -41,7 +41,7 @@ def _run_chunk(job: Job, chunk: int, count: int) -> Tally:
     return Tally(counts, estimates if job.keep == "all" else estimates[:, passed])
 
 
-def run(job: Job, executor: Executor | None) -> Tally:
+def run(job: SimulationSpec, executor: Executor | None) -> Tally:
     """Run a job. The outcome does not depend on the executor or on the order of its work."""
     counts, kept = np.zeros(3 + len(job.endpoints), np.int64), {}
     work = functools.partial(_run_chunk, job)
@@ -53,7 +53,7 @@ def run(job: Job, executor: Executor | None) -> Tally:
     return Tally(counts, np.concatenate([kept[chunk] for chunk in sorted(kept)], axis=1))
 
 
-def pass_rate(job: Job, executor: Executor | None) -> PassRate:
+def pass_rate(job: SimulationSpec, executor: Executor | None) -> PassRate:
     """Run a job, and describe its outcome."""
     tally = run(job, executor)
     passes, failed, boundary, *each = map(int, tally.counts)
@@ -94,12 +94,12 @@ def simulate(
         draw: "subjects", or "statistics" for what a study without losses reduces to. That is just
             as exact, and faster at any size.
     """
-    job = Job.of(scenario, rule, runs, seed, draw)
+    job = SimulationSpec.of(scenario, rule, runs, seed, draw)
     return pass_rate(dataclasses.replace(job, keep="all" if studies else "none"), executor)
 
 
 def _study_table(rule: Rule, tally: Tally) -> pd.DataFrame:
-    evidence = Evidence.from_array(tally.kept[:-1])
+    evidence = RuleEstimates.from_array(tally.kept[:-1])
     decision = decide(rule, evidence)
     columns = {
         "passed": decision.passed,
@@ -116,7 +116,7 @@ def _study_table(rule: Rule, tally: Tally) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("run")
 
 
-def on_the_limit(job: Job) -> Job:
+def on_the_limit(job: SimulationSpec) -> SimulationSpec:
     """Put the true ratio of a job's one endpoint on its rule's upper limit."""
     ratio = true_upper_limit(job.endpoints[0].rule, job.design.cv_wr)
     return job.changed(lambda scenario: dataclasses.replace(scenario, ratio=ratio))
@@ -136,6 +136,6 @@ def type1_error(
 
     The arguments are those of `simulate`; the scenario's own ratio is not used.
     """
-    job = on_the_limit(Job.of(scenario, rule, runs, seed, draw))
+    job = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw))
     result = pass_rate(dataclasses.replace(job, keep="all" if studies else "none"), executor)
     return dataclasses.replace(result, quantity="type I error", notes=(*result.notes, ON_THE_LIMIT))

@@ -3,7 +3,7 @@
 from replicatebe.study.covariates import covariate, written_numbers
 from replicatebe.study.refusals import explaining_refusals
 from replicatebe.study.sources import Reread, prepare, prepare_raw, reader
-from replicatebe.study.study import Design, Exclusion, Reading, Study
+from replicatebe.study.study import AnalysisSet, Design, Exclusion, Reading
 from replicatebe.tables.frames import Frame
 from replicatebe.tables.options import StudyOptions
 from replicatebe.tables.reading import read
@@ -14,7 +14,7 @@ __all__ = [
     "Frame",
     "Reading",
     "Reread",
-    "Study",
+    "AnalysisSet",
     "StudyOptions",
     "covariate",
     "explaining_refusals",

@@ -12,17 +12,17 @@ from replicatebe.noncompartmental import NCA as NCA
 from replicatebe.noncompartmental import for_analysis, holds_concentrations, omitting
 from replicatebe.noncompartmental.result import as_omit
 from replicatebe.study.preparing import prepare_table
-from replicatebe.study.study import Study
+from replicatebe.study.study import AnalysisSet
 from replicatebe.tables.options import StudyOptions
 
 
 def reader(
     pk: NCA, response: str, formula: str | None, options: StudyOptions, raw: bool
-) -> Callable[..., Study]:
+) -> Callable[..., AnalysisSet]:
     """Give a function that prepares the endpoint, with any options changed."""
     table, merged = for_analysis(pk, options)
 
-    def reread(**changes: Any) -> Study:
+    def reread(**changes: Any) -> AnalysisSet:
         changed = cast(StudyOptions, merged | changes)
         try:
             study = prepare_table(table, response, formula, changed, raw)
@@ -57,7 +57,7 @@ def _with_zeros_named(error: InputError, pk: NCA, response: str) -> InputError:
     )
 
 
-def _with_origin(study: Study, pk: NCA) -> Study:
+def _with_origin(study: AnalysisSet, pk: NCA) -> AnalysisSet:
     """Name the concentrations as the source, and each profile that gave no value."""
     reading, name = study.reading, study.reading.columns["response"]
     absent, reasons = [], {}

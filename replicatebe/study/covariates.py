@@ -8,12 +8,12 @@ import numpy as np
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
 from replicatebe.files.cells import BLANK, Column, Level, text
-from replicatebe.files.findings import listing, shown
+from replicatebe.files.findings import listing, quoted
 from replicatebe.files.numbers import number
-from replicatebe.study.study import Study
+from replicatebe.study.study import AnalysisSet
 
 
-def covariate(study: Study, name: str) -> Column:
+def covariate(study: AnalysisSet, name: str) -> Column:
     """Give a column's entry for each observed value, in the order of the values.
 
     Numbers come as float64; text and categories as an object array of str.
@@ -24,7 +24,9 @@ def covariate(study: Study, name: str) -> Column:
 
     def cases(marked: Bools) -> str:
         found = np.flatnonzero(marked)
-        return listing(found, lambda at: f"{shown(text(entries[at]))} in row {table.row(rows[at])}")
+        return listing(
+            found, lambda at: f"{quoted(text(entries[at]))} in row {table.row(rows[at])}"
+        )
 
     if entries.dtype.kind == "O":
         words = np.array([e if isinstance(e, Level) else text(e) for e in entries], dtype=object)
@@ -38,14 +40,14 @@ def covariate(study: Study, name: str) -> Column:
     absent |= ~np.isfinite(numbers)
     if absent.any():
         raise InputError(
-            f"Covariate {shown(name)} is missing for values in the analysis: {cases(absent)}. "
+            f"Covariate {quoted(name)} is missing for values in the analysis: {cases(absent)}. "
             "Fill it in, or take it out of the fixed effects."
         )
     if numeric.all():
         return numbers
     if numeric.any():
         raise InputError(
-            f"Covariate {shown(name)} mixes numbers and text: "
+            f"Covariate {quoted(name)} mixes numbers and text: "
             f"{cases(~numeric if numeric.mean() >= 0.5 else numeric)}. Make it one or the other."
         )
     return words

@@ -5,7 +5,7 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.study.lookalikes import note_unmodelled
 from replicatebe.study.sequences import Schedule
 from replicatebe.study.study import Design
@@ -45,7 +45,7 @@ def lay_out(
     for product, dose in PRODUCTS.items():
         if not (observed & (due == dose)).any():
             findings.faults.append(
-                f"There is no {product.title()}: column {shown(records.column('response'))} has "
+                f"There is no {product.title()}: column {quoted(records.column('response'))} has "
                 "no usable value for it, so the treatments cannot be compared."
             )
     findings.stop_at_faults()
@@ -132,6 +132,6 @@ def _groups(
         return (), group
     taken, group[across] = _in_use(records.group.codes[used], len(records.group.names))
     if len(taken) == 1:
-        findings.notes.append(f"Column {shown(column)} has one group, so there is none to model.")
+        findings.notes.append(f"Column {quoted(column)} has one group, so there is none to model.")
         return (), group
     return tuple(records.group.names[code] for code in taken), group

@@ -9,7 +9,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Ints
 from replicatebe.files.cells import Labels, labels
-from replicatebe.files.findings import Findings, option, shown
+from replicatebe.files.findings import Findings, option, quoted
 from replicatebe.files.limits import MAX_SEQUENCES
 from replicatebe.files.numbers import is_number
 from replicatebe.study.sequences import UNKNOWN, Schedule, in_periods
@@ -87,7 +87,7 @@ def note_unmodelled(column: str, count: int, kind: str, findings: Findings) -> N
     """Record that the model leaves out a column's groups or stages."""
     findings.unmodelled.append(column)
     findings.notes.append(
-        f"Column {shown(column)} has {count} {kind}s, which are not in the model. To model them, "
+        f"Column {quoted(column)} has {count} {kind}s, which are not in the model. To model them, "
         f"say {option('group', column)}."
         + " A study in two stages needs the levels of its protocol; see TwoStage (two-stage)."
         * (kind == "stage")
@@ -170,11 +170,11 @@ def _report(
         return
     name = records.table.names[at]
     if role in records.roles:
-        source = f"column {shown(records.column(role))}"
+        source = f"column {quoted(records.column(role))}"
     else:
         source = "the sequence" if role == "treatment" else "the treatments"
     message = (
-        f"Column {shown(name)} looks like the {role}, but contradicts {source}: "
+        f"Column {quoted(name)} looks like the {role}, but contradicts {source}: "
         f"{records.cases(used.rows[wrong], records.table.columns[at], 6)}. Check the records. If "
         f"it is the {role}, say {option(role, name)}; if it is not, say {option('ignore', name)}."
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
 from replicatebe.files.cells import text
-from replicatebe.files.findings import Findings, listing, shown
+from replicatebe.files.findings import Findings, listing, quoted
 from replicatebe.files.table import as_table
 from replicatebe.study.grid import lay_out
 from replicatebe.study.lookalikes import UsedDesign, check_lookalikes
@@ -24,7 +24,7 @@ from replicatebe.study.sequences import (
     find_schedule,
     implied_doses,
 )
-from replicatebe.study.study import Reading, Study
+from replicatebe.study.study import AnalysisSet, Reading
 from replicatebe.tables.flags import question_flags
 from replicatebe.tables.frames import origin
 from replicatebe.tables.layouts import long_for
@@ -38,7 +38,7 @@ from replicatebe.tables.values import report_text
 
 def prepare_table(
     frame: pd.DataFrame, response: str, formula: str | None, options: StudyOptions, raw: bool
-) -> Study:
+) -> AnalysisSet:
     """Check one endpoint and lay it out. The arguments are those of `sources.reader`."""
     check_options(options)
     findings = Findings()
@@ -71,7 +71,7 @@ def prepare_table(
         omitted=rows.omissions,
         _doubts=tuple(findings.doubts),
     )
-    return Study(
+    return AnalysisSet(
         response=text(response),
         reading=reading,
         table=records.table,
@@ -103,7 +103,7 @@ def _check(rows: Rows, options: StudyOptions, raw: bool, findings: Findings) -> 
         why = listing((reason for reason, marked in reasons.items() if marked.any()), str)
         findings.stop_at_faults()
         findings.refuse(
-            f"Column {shown(records.column('response'))} has no values to analyse ({why})."
+            f"Column {quoted(records.column('response'))} has no values to analyse ({why})."
         )
 
     kept, earlier_faults = np.flatnonzero(placed), len(findings.faults)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from replicatebe._errors import InputError
 from replicatebe.files.findings import listing
-from replicatebe.study.study import Study
+from replicatebe.study.study import AnalysisSet
 
 
 def after_leaving_out(error: InputError, counts: Mapping[str, int], rows: int) -> InputError:
@@ -19,7 +19,7 @@ def after_leaving_out(error: InputError, counts: Mapping[str, int], rows: int) -
 
 
 @contextlib.contextmanager
-def explaining_refusals(study: Study) -> Iterator[None]:
+def explaining_refusals(study: AnalysisSet) -> Iterator[None]:
     """Do the same for a refusal by a model or a rule."""
     try:
         yield

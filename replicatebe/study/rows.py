@@ -8,7 +8,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe.files.cells import text
-from replicatebe.files.findings import Findings, listing, shown
+from replicatebe.files.findings import Findings, listing, quoted
 from replicatebe.files.table import Table
 from replicatebe.study.study import Exclusion
 from replicatebe.tables.flags import known_flags, unused_columns
@@ -70,7 +70,7 @@ def choose_rows(
         passed_over = table.take(np.flatnonzero(same_endpoint & ~kept))
         table = table.take(np.flatnonzero(kept))
     if not len(table.index):
-        findings.refuse(f"Column {shown(table.names[at])} has no values to analyse.")
+        findings.refuse(f"Column {quoted(table.names[at])} has no values to analyse.")
     check_one_analyte(table, settled, findings)
     roles = find_roles(table, at, options, findings)
     records = nest_ids(label_rows(table, roles), options, findings)
@@ -105,7 +105,7 @@ def formula_columns(table: Table, formula: str | None) -> set[int]:
     if not isinstance(formula, str):
         return set()
     names = re.findall(r"`([^`]*)`|([\w.]+)", formula)
-    return {at for quoted, plain in names for at in table.matches(quoted or plain)}
+    return {at for backticked, plain in names for at in table.matches(backticked or plain)}
 
 
 def exclusions(records: Records, left_out: dict[str, Bools]) -> list[Exclusion]:

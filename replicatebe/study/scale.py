@@ -7,7 +7,7 @@ import numpy as np
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
 from replicatebe.files.cells import text
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.files.headings import PARAMETER
 from replicatebe.study.log_names import (
     SOME_BASE,
@@ -38,13 +38,13 @@ def to_logs(
         logs = values * math.log(LOG_BASES[base])
         if len(large := np.flatnonzero(np.abs(logs) > 200)):
             findings.faults.append(
-                f"Column {shown(name)} is taken as logged, but these are too large for "
+                f"Column {quoted(name)} is taken as logged, but these are too large for "
                 f"logarithms: {records.entries(large, 'response')}. For raw values, say "
                 f"{option('logged', False)}."
             )
         elif np.median(seen) > _LARGEST_LOG:
             findings.doubt(
-                f"Column {shown(name)} was taken as logged, but its values reach {seen.max():g}, "
+                f"Column {quoted(name)} was taken as logged, but its values reach {seen.max():g}, "
                 f"which looks raw. If it is, say {option('logged', False)}."
             )
         return logs, base
@@ -54,7 +54,7 @@ def to_logs(
     named = [int(each) if each.is_integer() else each for each in np.unique(values[rows]).tolist()]
     hint = f" If the column is logged, say {option('logged', True)}." if named[0] < 0 else ""
     findings.faults.append(
-        f"Column {shown(name)} has values that are not positive, and so have no logarithm: "
+        f"Column {quoted(name)} has values that are not positive, and so have no logarithm: "
         f"{records.entries(rows, 'response')}. Nothing is imputed. Correct them, or to leave "
         f"them out, say {option('exclude', named[-6:])}.{hint}"
     )
@@ -65,7 +65,7 @@ def _base(
     records: Records, values: Floats, logged: bool | str | None, findings: Findings
 ) -> str | None:
     """Settle the scale by the option, the wording and the other columns, or say what is open."""
-    name, seen = shown(records.column("response")), values[~np.isnan(values)]
+    name, seen = quoted(records.column("response")), values[~np.isnan(values)]
     wordings = _wordings(records, int(np.argmax(~np.isnan(values))), findings)
     announced = {announced_base(wording) for wording in wordings} - {None}
     bases = sorted(str(base) for base in announced - {SOME_BASE})
@@ -139,8 +139,8 @@ def _proved_base(records: Records, logs: Floats, findings: Findings) -> str | No
             close = abs(typical - math.log(value) * own.mean()) < 0.2 and np.ptp(own) > 0
             if close and _proves(plain, own, base):
                 findings.notes.append(
-                    f"Column {shown(records.column('response'))} holds the {BASE_NAMES[base]} of "
-                    f"{shown(table.names[at])}."
+                    f"Column {quoted(records.column('response'))} holds the {BASE_NAMES[base]} of "
+                    f"{quoted(table.names[at])}."
                 )
                 return base
     return None
@@ -189,8 +189,8 @@ def check_twin(
         best = min(wrong, key=lambda each: len(wrong[each]))
         if len(wrong[best]):
             (findings.doubt if settled else findings.faults.append)(
-                f"Column {shown(name)} does not hold the {BASE_NAMES[best]} of "
-                f"{shown(table.names[raw[0]])} in {listing(wrong[best], records.place)}. Correct "
+                f"Column {quoted(name)} does not hold the {BASE_NAMES[best]} of "
+                f"{quoted(table.names[raw[0]])} in {listing(wrong[best], records.place)}. Correct "
                 f"the one that is wrong. Giving {option('logged')} makes this a warning."
             )
 

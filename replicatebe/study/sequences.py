@@ -6,7 +6,7 @@ import numpy as np
 
 from replicatebe._arrays import Ints
 from replicatebe.files.cells import Labels, labels, spread
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.files.limits import MAX_SEQUENCES
 from replicatebe.tables.records import Records, renamed
 from replicatebe.tables.treatments import LETTERS, same_treatment, spell, splittings, written_doses
@@ -85,14 +85,14 @@ def complete_sequences(records: Records, rows: Ints, findings: Findings) -> Reco
         names[at] = next(iter(fits.values()))
         if len(own) and len(fits) > 1:
             findings.faults.append(
-                f"The sequence {shown(sequence.names[at])} of subject {whose} (row "
-                f"{records.table.row(own[0])}) begins {' and '.join(map(shown, fits.values()))}. "
+                f"The sequence {quoted(sequence.names[at])} of subject {whose} (row "
+                f"{records.table.row(own[0])}) begins {' and '.join(map(quoted, fits.values()))}. "
                 f"Write the planned sequence, or name a column of them with {option('sequence')}."
             )
         elif len(own):
             findings.notes.append(
-                f"The sequence {shown(sequence.names[at])} of subject {whose} was taken as "
-                f"{shown(names[at])}, which it begins."
+                f"The sequence {quoted(sequence.names[at])} of subject {whose} was taken as "
+                f"{quoted(names[at])}, which it begins."
             )
     return replace(records, sequence=renamed(sequence, names, list(dict.fromkeys(names))))
 
@@ -123,7 +123,7 @@ def derive_treatments(records: Records, rows: Ints, findings: Findings) -> Recor
         written = written_doses(name)
         if not written:
             findings.refuse(
-                f"No column is recognised as the treatment, and the sequence {shown(name)} does "
+                f"No column is recognised as the treatment, and the sequence {quoted(name)} does "
                 f"not spell it. Name the column with {option('treatment')}, or write the "
                 "sequences out, as in TRTR."
             )
@@ -165,7 +165,7 @@ def find_schedule(records: Records, rows: Ints, doses: list[int], findings: Find
         readable = sequence.each([bool(own) for own in spellings], False)[rows]
         if not readable.all():
             findings.faults.append(
-                f"Column {shown(records.column('sequence'))} spells out the treatments, except "
+                f"Column {quoted(records.column('sequence'))} spells out the treatments, except "
                 f"for {records.entries(rows[~readable], 'sequence')}. Correct these entries."
             )
             rows = rows[readable]
@@ -185,8 +185,8 @@ def find_schedule(records: Records, rows: Ints, doses: list[int], findings: Find
         cases = listing(
             wrong,
             lambda row: (
-                f"{records.place(row)} has {shown(treatment.at(row))} in sequence "
-                f"{shown(sequence.at(row))}"
+                f"{records.place(row)} has {quoted(treatment.at(row))} in sequence "
+                f"{quoted(sequence.at(row))}"
             ),
         )
         unlike = "" if any(spellings) else ", unlike the other subjects with that code"
@@ -241,7 +241,7 @@ def _from_subjects(
         cases = listing(
             np.flatnonzero(np.isin(own, list(open_cases))),
             lambda code: (
-                f"subject {shown(subject.names[code])} (row "
+                f"subject {quoted(subject.names[code])} (row "
                 f"{records.table.row(int(np.argmax(subject.codes == code)))}) fits "
                 f"{open_cases[own[code]]}"
             ),

@@ -7,16 +7,16 @@ import pandas as pd
 
 from replicatebe._errors import InputError
 from replicatebe.study.preparing import prepare_table
-from replicatebe.study.study import Study
+from replicatebe.study.study import AnalysisSet
 from replicatebe.tables.frames import Frame, as_frame
 from replicatebe.tables.options import StudyOptions
 
-Reread = Callable[..., Study]  # prepares one endpoint, with any options changed by keyword
+Reread = Callable[..., AnalysisSet]  # prepares one endpoint, with any options changed by keyword
 
 
 def prepare(
     data: Frame, response: str, formula: str | None = None, /, **options: Unpack[StudyOptions]
-) -> Study:
+) -> AnalysisSet:
     """Check one endpoint of a table and lay it out as subjects by periods.
 
     formula: the fixed effects, whose columns count as used.
@@ -25,7 +25,7 @@ def prepare(
     return reader(data, response, formula, options)()
 
 
-def prepare_raw(data: Frame, response: str, **options: Unpack[StudyOptions]) -> Study:
+def prepare_raw(data: Frame, response: str, **options: Unpack[StudyOptions]) -> AnalysisSet:
     """Do as `prepare` does, but keep the values as they are, whatever `logged` or their name says.
 
     This is for tests in the response's own units, such as of Tmax. No model may take the result.
@@ -45,7 +45,7 @@ def reader(
             return concentrations.reader(data, response, formula, options, raw)
     frame = as_frame(data)
 
-    def reread(**changes: Any) -> Study:
+    def reread(**changes: Any) -> AnalysisSet:
         try:
             changed = cast(StudyOptions, options | changes)
             return prepare_table(frame, response, formula, changed, raw)

@@ -58,7 +58,7 @@ class Reading:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Study:
+class AnalysisSet:
     """Log values of Test and Reference. Subjects and periods without any value are left out."""
 
     response: str
@@ -83,6 +83,6 @@ class Study:
         """Give the `omit` that a regulator's text asks for, and that the user has not given."""
         return {} if self.concentrations is None else self.concentrations._omissions_asked()
 
-    def without_groups(self) -> "Study":
+    def without_groups(self) -> "AnalysisSet":
         """Give the same study as if all its subjects had been dosed together."""
         return replace(self, design=replace(self.design, groups=()), group=0 * self.group)

@@ -12,7 +12,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Ints
 from replicatebe.files.cells import MISSING, Column, Labels, labels
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.files.headings import ANALYTE, PARAMETER, key
 from replicatebe.files.numbers import is_number
 from replicatebe.files.table import Table
@@ -55,9 +55,9 @@ def known_flags(
                 left_out[f"{name}: Not_Accepted"] = marked
             elif marked.any():
                 findings.warnings.append(
-                    f"Column {shown(name)} marks row {listing(np.flatnonzero(marked), table.row)} "
+                    f"Column {quoted(name)} marks row {listing(np.flatnonzero(marked), table.row)} "
                     f"as Not_Accepted. That concerns the terminal slope, so "
-                    f"{shown(table.names[response])} keeps these rows."
+                    f"{quoted(table.names[response])} keeps these rows."
                 )
         else:
             continue
@@ -120,13 +120,13 @@ def question_flags(
             continue
         if other := _other_endpoint(records, name):
             findings.notes.append(
-                f"Column {shown(name)} concerns {shown(other)}, and was not used."
+                f"Column {quoted(name)} concerns {quoted(other)}, and was not used."
             )
             continue
         usual = int(counts.argmax())
-        column = f"Column {shown(name)}" + f" (labelled {shown(label)})" * bool(label)
+        column = f"Column {quoted(name)}" + f" (labelled {quoted(label)})" * bool(label)
         evidence = (
-            f"it holds {shown(entries[usual])} in {counts[usual]} rows, but "
+            f"it holds {quoted(entries[usual])} in {counts[usual]} rows, but "
             f"{records.cases(rows[coded.codes != codes[usual]], table.columns[at], 4)}. To use "
             f"only some rows, say {option('where', {name: entries[usual]})}, or name the others "
             f"in {option('omit')}. If it marks nothing, say {option('ignore', name)}."

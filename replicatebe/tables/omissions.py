@@ -9,7 +9,7 @@ import numpy as np
 from replicatebe._arrays import Bools
 from replicatebe._errors import InputError
 from replicatebe.files.cells import text
-from replicatebe.files.findings import listing, option, shown
+from replicatebe.files.findings import listing, option, quoted
 from replicatebe.tables.records import Records, period_number
 
 
@@ -82,8 +82,8 @@ def whom_meant(records: Records, whom: object, name: str) -> tuple[str, int | No
         near = [each for each in ids if _bare(each) == _bare(subject)]
         hint = "Did you mean {}?" if near else "The subjects are {}."
         error = UnknownSubjectError(
-            f"{option(name)} names subject {shown(subject)}, who is not in column "
-            f"{shown(records.column('subject'))}. {hint.format(listing(near or ids))}"
+            f"{option(name)} names subject {quoted(subject)}, who is not in column "
+            f"{quoted(records.column('subject'))}. {hint.format(listing(near or ids))}"
         )
         error.whom = given
         raise error
@@ -91,7 +91,7 @@ def whom_meant(records: Records, whom: object, name: str) -> tuple[str, int | No
         return subject, None
     if not records.period:
         raise InputError(
-            f"{option(name)} names period {shown(period)} of subject {shown(subject)}, but the "
+            f"{option(name)} names period {quoted(period)} of subject {quoted(subject)}, but the "
             "table has no column of periods. Name the subject alone."
         )
     number = period_number(period)
@@ -99,7 +99,7 @@ def whom_meant(records: Records, whom: object, name: str) -> tuple[str, int | No
         own = np.unique(records.period.codes[rows_of(records, subject, None)])
         names = records.period.names
         raise InputError(
-            f"{option(name)} names period {shown(period)} of subject {shown(subject)}, who has "
+            f"{option(name)} names period {quoted(period)} of subject {quoted(subject)}, who has "
             f"rows for period {listing((names[code] for code in own if code >= 0), str)} only."
         )
     return subject, number

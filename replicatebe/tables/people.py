@@ -8,7 +8,7 @@ import numpy as np
 
 from replicatebe._arrays import Ints
 from replicatebe.files.cells import Labels, joint_codes, spread
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.tables.options import StudyOptions
 from replicatebe.tables.records import Records
 
@@ -51,7 +51,7 @@ def check_people(records: Records, rows: Ints, options: StudyOptions, findings: 
             cases = listing(torn, lambda code: _memberships(records, coded, known, code))  # noqa: B023
             findings.faults.append(
                 f"One id appears under more than one {role} in column "
-                f"{shown(records.column(role))}: {cases}. Correct the entries, or if these are "
+                f"{quoted(records.column(role))}: {cases}. Correct the entries, or if these are "
                 f"different people, say {option('nested', True)}."
                 + (f" If the column is no dosing group, say {option('nested', False)}." * idle)
             )
@@ -60,8 +60,8 @@ def check_people(records: Records, rows: Ints, options: StudyOptions, findings: 
 def _memberships(records: Records, coded: Labels, rows: Ints, subject: int) -> str:
     own = rows[records.subject.codes[rows] == subject]
     first = own[np.unique(coded.codes[own], return_index=True)[1]]
-    places = (f"{shown(coded.at(row))} in row {records.table.row(row)}" for row in first[:4])
-    return f"subject {shown(records.subject.names[subject])} has {' and '.join(places)}"
+    places = (f"{quoted(coded.at(row))} in row {records.table.row(row)}" for row in first[:4])
+    return f"subject {quoted(records.subject.names[subject])} has {' and '.join(places)}"
 
 
 def _warn_of_near_ids(names: list[str], findings: Findings) -> None:
@@ -71,7 +71,7 @@ def _warn_of_near_ids(names: list[str], findings: Findings) -> None:
         return
     alike = defaultdict(list)
     for form, name in zip(plain, names, strict=True):
-        alike[form].append(shown(name))
+        alike[form].append(quoted(name))
     cases = listing((same for same in alike.values() if len(same) > 1), " and ".join)
     findings.warnings.append(
         f"Some subject ids are nearly the same, and were kept apart as different people: {cases}."

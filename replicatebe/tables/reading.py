@@ -14,7 +14,7 @@ from replicatebe.files.column_types import typed
 from replicatebe.files.findings import Findings, option
 from replicatebe.files.formats import file_content, read_cells
 from replicatebe.files.headings import is_unit
-from replicatebe.files.source import Source, attach, fingerprint
+from replicatebe.files.source import FileRecord, attach, fingerprint
 from replicatebe.files.table import Table, as_table
 from replicatebe.tables.layouts import long_if_plain, without_units_row
 
@@ -53,7 +53,7 @@ def read(
     except InputError as error:
         raise InputError(f"Cannot read {os.fspath(path)}. {error}") from error.__cause__
     table = as_table(frame)
-    source = Source(
+    source = FileRecord(
         file=Path(path).name,
         sha256=hashlib.sha256(content).hexdigest(),
         options={name: setting for name, setting in options.items() if setting is not None},

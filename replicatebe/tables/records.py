@@ -8,7 +8,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Ints
 from replicatebe.files.cells import MISSING, Column, Labels, labels, spread, text
-from replicatebe.files.findings import SHOWN, Findings, listing, option, shown
+from replicatebe.files.findings import SHOWN, Findings, listing, option, quoted
 from replicatebe.files.limits import MAX_PERIODS
 from replicatebe.files.table import Table
 from replicatebe.tables.roles import time_column
@@ -41,7 +41,7 @@ class Records:
     def place(self, row: int) -> str:
         """Say where a row is, and whose it is."""
         parts = [("subject", self.subject.at(row)), ("period", self.period and self.period.at(row))]
-        known = ", ".join(f"{role} {shown(label)[1:-1]}" for role, label in parts if label)
+        known = ", ".join(f"{role} {quoted(label)[1:-1]}" for role, label in parts if label)
         return f"row {self.table.row(row)}" + (f" ({known})" if known else "")
 
     def entries(self, rows: Iterable[int], role: str) -> str:
@@ -50,7 +50,7 @@ class Records:
 
     def cases(self, rows: Iterable[int], column: Column, most: int = SHOWN) -> str:
         """List what some rows hold in any column."""
-        return listing(rows, lambda row: f"{shown(text(column[row]))} in {self.place(row)}", most)
+        return listing(rows, lambda row: f"{quoted(text(column[row]))} in {self.place(row)}", most)
 
     def varies_within_subjects(self, rows: Ints, codes: Ints) -> bool:
         """Tell whether some subject has more than one of these codes, given for the rows."""
@@ -131,12 +131,12 @@ def placed_rows(records: Records, needed: Bools, modelled: bool, findings: Findi
         if len(lacking := np.flatnonzero(needed & (coded.codes < 0))):
             remedy = _REMEDIES.get(role, "Fill it in.")
             findings.faults.append(
-                f"Column {shown(records.column(role))} gives no {role} for a value: "
+                f"Column {quoted(records.column(role))} gives no {role} for a value: "
                 f"{records.entries(lacking, role)}. {remedy}"
             )
     if records.period and len(records.period.names) > MAX_PERIODS:
         findings.refuse(
-            f"Column {shown(records.column('period'))} has {len(records.period.names)} periods, "
+            f"Column {quoted(records.column('period'))} has {len(records.period.names)} periods, "
             f"and the limit is {MAX_PERIODS}. Name the right column with {option('period')}."
         )
     return placed
@@ -171,7 +171,7 @@ def check_duplicates(records: Records, rows: Ints, findings: Findings) -> None:
 
     if time_column(table) in separating:
         remedy = (
-            f"Column {shown(time_column(table))} suggests concentration-time data. Compute AUC "
+            f"Column {quoted(time_column(table))} suggests concentration-time data. Compute AUC "
             "and Cmax for each subject and period first."
         )
     elif not records.period:
@@ -182,7 +182,7 @@ def check_duplicates(records: Records, rows: Ints, findings: Findings) -> None:
     elif separating:
         fewest = sorted(separating, key=lambda name: len(separating[name]))
         columns = listing(
-            fewest, lambda name: f"{shown(name)} ({listing(separating[name], most=3)})", 5
+            fewest, lambda name: f"{quoted(name)} ({listing(separating[name], most=3)})", 5
         )
         example = option("where", {fewest[0]: next(iter(separating[fewest[0]]), "")})
         remedy = f"They differ in {columns}. Correct them, or choose rows, as in {example}."

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from replicatebe._errors import InputError
 from replicatebe.files.cells import folded, joint_codes, labels, text
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.files.headings import ROLES, key
 from replicatebe.files.table import Table
 from replicatebe.tables.names import TIME
@@ -19,7 +19,7 @@ def find_response(table: Table, response: object) -> int:
         near = [name for name in table.names if stem in key(name) and not table.is_detail(name)]
         if near and stem:
             raise InputError(
-                f"There is no column {shown(response)}. Name the endpoint exactly; the nearest "
+                f"There is no column {quoted(response)}. Name the endpoint exactly; the nearest "
                 f"are {listing(near)}."
             )
     return table.find(response, "the response")
@@ -35,7 +35,7 @@ def find_roles(
             at = table.find_option(options[role], role)
             if other := next((name for name, taken in roles.items() if taken == at), None):
                 findings.refuse(
-                    f"Column {shown(table.names[at])} cannot be both the {other} and the {role}. "
+                    f"Column {quoted(table.names[at])} cannot be both the {other} and the {role}. "
                     f"Name another column with {option(role)}."
                 )
             roles[role] = at
@@ -60,7 +60,7 @@ def find_roles(
 def _not_empty(table: Table, found: list[int], findings: Findings) -> list[int]:
     """Pass over a column that a template provides and nobody filled in."""
     empty = [at for at in found if not any(map(text, table.columns[at]))]
-    findings.notes.extend(f"Column {shown(table.names[at])} is empty." for at in empty)
+    findings.notes.extend(f"Column {quoted(table.names[at])} is empty." for at in empty)
     return [at for at in found if at not in empty]
 
 
@@ -91,7 +91,7 @@ def _choose(
             names = [table.names[each] for each in (first, at)]
             planned = any(key(name).startswith(("trtp", "trtseqp")) for name in names)
             findings.faults.append(
-                f"Columns {shown(names[0])} and {shown(names[1])} could each be the {role}, and "
+                f"Columns {quoted(names[0])} and {quoted(names[1])} could each be the {role}, and "
                 f"they differ{' (actual and planned)' if planned else ''}. Choose with "
                 f"{option(role, names[0])} or {option(role, names[1])}."
             )
@@ -104,7 +104,7 @@ def _choose(
         first = next((at for at in found if wanted <= set(spelt[at])), first)
     findings.notes.append(
         f"Columns {listing(table.names[at] for at in found)} agree on the {role}; "
-        f"{shown(table.names[first])} was used."
+        f"{quoted(table.names[first])} was used."
     )
     return first
 
@@ -120,11 +120,11 @@ def _place_group(table: Table, found: list[int], roles: dict[str, int], findings
             )
             if entries and spells_doses(entries, treatments):
                 roles["sequence"] = at
-                findings.notes.append(f"Column {shown(name)} spells the sequences.")
+                findings.notes.append(f"Column {quoted(name)} spells the sequences.")
                 continue
             if len(entries) > 1:
                 findings.faults.append(
-                    f"Column {shown(name)} ({listing(entries)}) may be the sequence or the dosing "
+                    f"Column {quoted(name)} ({listing(entries)}) may be the sequence or the dosing "
                     f"group. Say which: {option('sequence', name)} or {option('group', name)}."
                 )
         roles.setdefault("group", at)

@@ -6,7 +6,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools
 from replicatebe.files.cells import folded, labels, text
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.files.headings import ANALYTE, PARAMETER, key
 from replicatebe.files.numbers import number
 from replicatebe.files.table import Table
@@ -34,7 +34,7 @@ def chosen_rows(
         if absent := [entry for form, entry in wanted.items() if form not in present]:
             findings.refuse(
                 f"{option('where')} asks for {listing(absent)} in column "
-                f"{shown(table.names[at])}, which holds {listing(coded.names)}."
+                f"{quoted(table.names[at])}, which holds {listing(coded.names)}."
             )
         fits = coded.each([_comparable(label) in wanted for label in coded.names], "" in wanted)
         kept &= fits
@@ -42,7 +42,7 @@ def chosen_rows(
             same_endpoint &= fits
         findings.notes.append(
             f"Only rows with {listing(map(text, wanted.values()))} in column "
-            f"{shown(table.names[at])} were used: {fits.sum()} of {len(fits)}."
+            f"{quoted(table.names[at])} were used: {fits.sum()} of {len(fits)}."
         )
     if not kept.any():
         findings.refuse(f"No row meets all the conditions of {option('where')}.")
@@ -72,7 +72,7 @@ def check_one_analyte(table: Table, settled: set[int], findings: Findings) -> No
         names = labels(table.columns[at], str.casefold).names
         if len(names) > 1 and at not in settled:
             findings.faults.append(
-                f"Column {shown(table.names[at])} holds {listing(names)}, and one analyte in one "
+                f"Column {quoted(table.names[at])} holds {listing(names)}, and one analyte in one "
                 f"matrix is analysed at a time. Choose, as in "
                 f"{option('where', {table.names[at]: names[0]})}."
             )
@@ -92,10 +92,10 @@ def check_one_unit(table: Table, response: int, wanted: Bools, findings: Finding
         rows = np.flatnonzero(wanted & (coded.codes >= 0))
         codes, first = np.unique(coded.codes[rows], return_index=True)
         if len(codes) > 1:
-            cases = [f"{shown(coded.at(row))} from row {table.row(row)}" for row in rows[first]]
+            cases = [f"{quoted(coded.at(row))} from row {table.row(row)}" for row in rows[first]]
             findings.faults.append(
-                f"The units of {shown(table.names[response])} are mixed in column "
-                f"{shown(table.names[at])}: {listing(cases, str)}. Convert them to one unit."
+                f"The units of {quoted(table.names[response])} are mixed in column "
+                f"{quoted(table.names[at])}: {listing(cases, str)}. Convert them to one unit."
             )
         elif len(codes):
-            findings.notes.append(f"The unit is {shown(coded.names[codes[0]])}.")
+            findings.notes.append(f"The unit is {quoted(coded.names[codes[0]])}.")

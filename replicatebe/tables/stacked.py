@@ -9,7 +9,7 @@ import pandas as pd
 
 from replicatebe._arrays import Ints
 from replicatebe.files.cells import MISSING, Column, distinct, joint_codes, labels, text
-from replicatebe.files.findings import Findings, listing, shown
+from replicatebe.files.findings import Findings, listing, quoted
 from replicatebe.files.headings import PARAMETER, key
 from replicatebe.files.limits import check_size
 from replicatebe.files.numbers import is_number
@@ -34,7 +34,7 @@ def unstack(table: Table, findings: Findings) -> Table:
     nameless = np.flatnonzero((parameter.codes < 0) & ~labels(values).among(MISSING))
     if len(nameless) or not parameter.names:
         findings.refuse(
-            f"Column {shown(table.names[parameter_at])} names no parameter in row "
+            f"Column {quoted(table.names[parameter_at])} names no parameter in row "
             f"{listing(nameless if len(nameless) else [0], table.row)}. Fill it in."
         )
     flags = [at for at, name in enumerate(table.names) if is_flag(name) and not is_trait(name)]
@@ -65,8 +65,8 @@ def unstack(table: Table, findings: Findings) -> Table:
         for name, own in zip(parameter.names, members, strict=True):
             findings.add_label(name, text(table.columns[at][rows[own[0]]]))
     findings.notes.append(
-        f"The table is stacked: {shown(table.names[parameter_at])} names the parameter and "
-        f"{shown(table.names[value_at])} holds its value."
+        f"The table is stacked: {quoted(table.names[parameter_at])} names the parameter and "
+        f"{quoted(table.names[value_at])} holds its value."
     )
     return Table(names, columns, table.index[first])
 

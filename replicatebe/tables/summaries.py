@@ -6,7 +6,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools
 from replicatebe.files.cells import Labels
-from replicatebe.files.findings import Findings, listing, shown
+from replicatebe.files.findings import Findings, listing, quoted
 from replicatebe.files.table import Table
 
 _SUMMARY = re.compile(
@@ -26,7 +26,9 @@ def summary_rows(table: Table, ids: Labels, findings: Findings) -> Bools:
     if not summaries:
         return np.zeros(len(ids.codes), bool)
     found = ids.among(summaries)
-    cases = listing(np.flatnonzero(found), lambda at: f"{shown(ids.at(at))} in row {table.row(at)}")
+    cases = listing(
+        np.flatnonzero(found), lambda at: f"{quoted(ids.at(at))} in row {table.row(at)}"
+    )
     findings.faults.append(
         f"These look like summary rows, not subjects: {cases}. Delete them from the table."
     )

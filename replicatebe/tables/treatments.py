@@ -7,7 +7,7 @@ import numpy as np
 
 from replicatebe._arrays import Ints
 from replicatebe.files.cells import Labels, text
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.tables.options import as_list
 
 # A dose is coded by its position here: Test, Reference, then any other treatments.
@@ -79,7 +79,7 @@ def assign_doses(
     """
     names = treatment.names
     keys = [same_treatment(name) for name in names]
-    found = f"Column {shown(column)} holds {listing(names)}"
+    found = f"Column {quoted(column)} holds {listing(names)}"
     if len(names) > len(LETTERS):
         findings.faults.append(
             f"{found}: too many to be treatments. Name the right column with {option('treatment')}."
@@ -90,12 +90,12 @@ def assign_doses(
         for label in map(text, as_list(options.get(product))):
             if same_treatment(label) not in keys:
                 findings.faults.append(
-                    f"There is no {product.title()}: {option(product)} names {shown(label)}. "
+                    f"There is no {product.title()}: {option(product)} names {quoted(label)}. "
                     f"{found}."
                 )
                 return None
             if doses.setdefault(same_treatment(label), dose) != dose:
-                findings.faults.append(f"{shown(label)} cannot be both Test and Reference.")
+                findings.faults.append(f"{quoted(label)} cannot be both Test and Reference.")
                 return None
     if len(names) == 1:
         lacking = "Reference" if doses.get(keys[0], keys[0]) in (TEST, "T") else "Test"
@@ -112,7 +112,7 @@ def assign_doses(
         other = 1 - keys.index(known)
         doses[keys[other]] = 1 - dose
         product = "Reference" if dose == TEST else "Test"
-        findings.notes.append(f"{shown(names[other])}, the only other treatment, is {product}.")
+        findings.notes.append(f"{quoted(names[other])}, the only other treatment, is {product}.")
     if not doses and len(names) == 2 and (by_sequence := implied()) is not None:
         doses = _from_sequences(treatment, by_sequence, findings)
     if len(set(doses.values())) < 2:
@@ -128,8 +128,8 @@ def _from_sequences(treatment: Labels, implied: Ints, findings: Findings) -> dic
         return {}
     test, reference = treatment.names[:: 1 if seen[0][0] == TEST else -1]
     findings.notes.append(
-        f"The sequences show, for every subject, that {shown(test)} is Test and "
-        f"{shown(reference)} is Reference."
+        f"The sequences show, for every subject, that {quoted(test)} is Test and "
+        f"{quoted(reference)} is Reference."
     )
     return {same_treatment(test): TEST, same_treatment(reference): REFERENCE}
 

@@ -7,7 +7,7 @@ import numpy as np
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
 from replicatebe.files.cells import BELOW_LIMIT, MISSING, Column, distinct, folded, text
-from replicatebe.files.findings import Findings, option, shown
+from replicatebe.files.findings import Findings, option, quoted
 from replicatebe.files.headings import KNOWN, key
 from replicatebe.files.numbers import decimal_mark, number
 from replicatebe.files.table import Table
@@ -71,20 +71,20 @@ def check_excluded(
     for entry in as_list(setting):
         word, value = text(entry), number(text(entry))
         named = excluded_by_name(records.table.columns[records.roles["response"]], values, entry)
-        said = f"{option('exclude', entry)} names values of {shown(response)}, and"
+        said = f"{option('exclude', entry)} names values of {quoted(response)}, and"
         rows = np.flatnonzero(named)
         matches = f"matches {records.entries(rows, 'response')}" if len(rows) else "matches none"
         if word in records.subject.names and (len(rows) or value is None or value > 0):
             # A zero cannot be analysed, so there it is plain what was meant.
             (findings.faults if value is None or value > 0 else findings.warnings).append(
-                f"{said} {matches}; but {shown(word)} is also a subject's id. To leave out a "
+                f"{said} {matches}; but {quoted(word)} is also a subject's id. To leave out a "
                 f"subject or one period, say {option('omit', {word: 'the reason'})} or "
                 f"{option('omit', {(word, 1): 'the reason'})}."
             )
         elif len(rows) or word.casefold() in MISSING:
             continue
         elif in_an_endpoint(whole, word):  # one setting serves all the endpoints of a study
-            findings.notes.append(f"No value of {shown(response)} is {shown(word)}.")
+            findings.notes.append(f"No value of {quoted(response)} is {quoted(word)}.")
         else:
             findings.faults.append(
                 f"{said} matches none. Correct it or take it out; to leave out a subject, use "
@@ -125,7 +125,7 @@ def report_text(records: Records, strange: Bools, findings: Findings) -> None:
         if chosen.any():
             named = sorted({word[:60] for word, own in zip(words, chosen, strict=True) if own})
             findings.faults.append(
-                f"Column {shown(records.column('response'))} has {what}: "
+                f"Column {quoted(records.column('response'))} has {what}: "
                 f"{records.entries(rows[chosen], 'response')}. {remedy}, say "
                 f"{option('exclude', named[:6])}."
             )

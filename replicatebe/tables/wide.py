@@ -8,7 +8,7 @@ import numpy as np
 
 from replicatebe._arrays import Ints
 from replicatebe.files.cells import MISSING, Labels, labels
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.files.headings import ROLES, without_unit
 from replicatebe.files.limits import MAX_PERIODS, check_size
 from replicatebe.files.table import Table
@@ -87,7 +87,7 @@ def lengthen(
     for stem, slots in endpoints.items():
         if ("P", 1) in slots and len(slots) != periods:
             findings.refuse(
-                f"{described}: {len(slots)} periods of {shown(stem)}, but the sequences have "
+                f"{described}: {len(slots)} periods of {quoted(stem)}, but the sequences have "
                 f"{periods}. Give every period a column, even an empty one."
             )
         findings.add_label(stem, findings.labels.get(table.names[min(slots.values())], ""))
@@ -118,7 +118,8 @@ def _refuse_stray_rows(
     stray = (unspelled | (filled & (sequence.codes < 0))) & ~summaries
     if stray.any():
         cases = listing(
-            np.flatnonzero(stray), lambda row: f"row {table.row(row)} has {shown(sequence.at(row))}"
+            np.flatnonzero(stray),
+            lambda row: f"row {table.row(row)} has {quoted(sequence.at(row))}",
         )
         findings.faults.append(
             f"The other rows spell out a sequence, but {cases}. Delete the row if it is a heading "
@@ -152,12 +153,12 @@ def _check_all_used(
     table: Table, slots: Slots, source: Ints, sequence: Labels, findings: Findings
 ) -> None:
     def describe(row: int) -> str:
-        return f"row {table.row(row)} (sequence {shown(sequence.at(row))})"
+        return f"row {table.row(row)} (sequence {quoted(sequence.at(row))})"
 
     for position, at in enumerate(slots.values()):
         unused = ~(source == position).any(axis=1) & ~labels(table.columns[at]).among(MISSING)
         if unused.any():
             findings.faults.append(
-                f"Column {shown(table.names[at])} has a value for a dose that the sequence does "
+                f"Column {quoted(table.names[at])} has a value for a dose that the sequence does "
                 f"not give: {listing(np.flatnonzero(unused), describe)}. Correct one or the other."
             )

@@ -12,11 +12,11 @@ from scipy import special
 from replicatebe._errors import ConvergenceError, InputError
 from replicatebe.models import anova
 from replicatebe.models.inference import Difference, cv_from_variance
-from replicatebe.models.linear import Linear
+from replicatebe.models.linear import ModelMatrices
 from replicatebe.models.result import Fit
 from replicatebe.rules.evaluation import Evaluation, converged_fit, evaluate
 from replicatebe.rules.rule import Rule, for_endpoint, method_for, unscaled_limits
-from replicatebe.study import Reread, Study, explaining_refusals
+from replicatebe.study import AnalysisSet, Reread, explaining_refusals
 from replicatebe.two_stage import combination, decisions, potvin, wording
 from replicatebe.two_stage.decisions import Look, Setting
 from replicatebe.two_stage.pooling import as_groups
@@ -81,7 +81,7 @@ def final(plan: Protocol, asked: Mapping[str, Asked], given: Mapping[str, Any]) 
 
 def _unless_omitted(found: Result, with_everyone: Any) -> Result:
     """Add a reservation if the subjects whom the user omitted would change the outcome."""
-    if any(study.reading.omitted for own in found._each for study in own._studies):
+    if any(study.reading.omitted for own in found._each for study in own.analysis_sets):
         with contextlib.suppress(InputError, ConvergenceError):  # their values may be unusable
             if (other := with_everyone().decision) != found.decision:
                 text = f"With the omitted subjects and periods, the decision would be: {other}."
@@ -105,14 +105,14 @@ def _firsts(plan: Protocol, asked: Mapping[str, Asked], **changes: Any) -> dict[
     return found
 
 
-def _evaluated(study: Study, rule: Rule, number: int) -> tuple[Evaluation, Stage]:
+def _evaluated(study: AnalysisSet, rule: Rule, number: int) -> tuple[Evaluation, Stage]:
     try:
         with explaining_refusals(study):
             found = evaluate(study, for_endpoint(rule, study.response, ()), None)
     except (InputError, ConvergenceError) as error:
         raise type(error)(f"Stage {number}: {error}") from None
-    statistics = _fit(found)._outcome.estimates.linear.statistics
-    return found, Stage.of(found.evidence.model, statistics, study.design.kind == "parallel")
+    statistics = _fit(found)._outcome.estimates.matrices.statistics
+    return found, Stage.of(found.estimates.model, statistics, study.design.kind == "parallel")
 
 
 def _fit(found: Evaluation) -> Fit:
@@ -121,7 +121,7 @@ def _fit(found: Evaluation) -> Fit:
 
 
 def _interim(plan: Protocol, firsts: Mapping[str, _First], given: Mapping[str, Any]) -> Interim:
-    course = decisions.course([first.look for first in firsts.values()])
+    course = decisions.interim_decision([first.look for first in firsts.values()])
     endpoints = {name: _at_the_interim(first) for name, first in firsts.items()}
     n2, (setting, *_) = int(course.n2[0]), next(iter(firsts.values()))
     return Interim(
@@ -134,7 +134,7 @@ def _interim(plan: Protocol, firsts: Mapping[str, _First], given: Mapping[str, A
     )
 
 
-def _decision(found: decisions.Course | Look) -> Decision:
+def _decision(found: decisions.InterimDecision | Look) -> Decision:
     return "pass" if found.passed[0] else "continue" if found.n2[0] else "fail"
 
 
@@ -148,9 +148,9 @@ def _at_the_interim(first: _First) -> TestedEarly:
     plan, fit, alpha = own.plan, _fit(evaluation), float(look.alpha[0])
     power, cv = decisions.interim_power(own, stage), float(cv_from_variance(stage.variance[0]))
     of_combination: dict[str, Any] = {"z": None}
-    if not plan._is_potvin:
+    if not plan.is_potvin:
         of_combination["z"] = _pair(combination.scores(stage.difference, unscaled_limits(own.rule)))
-    if not plan._is_potvin and look.n2[0]:
+    if not plan.is_potvin and look.n2[0]:
         towards, goal = decisions.conditional_goal(own, stage, power)
         of_combination |= {
             "conditional_levels": _pair(special.ndtr(-np.array(goal.scores))),
@@ -175,19 +175,21 @@ def _at_the_interim(first: _First) -> TestedEarly:
         reservations=wording.reservations(evaluation, own.rule, studies, look.passed[0], untried),
         warnings=(*untried, *fit.warnings),
         _interval=_pair(stage.difference.interval(alpha)),
-        _applied=evaluation.rule,
-        _studies=studies,
+        applied_rule=evaluation.rule,
+        analysis_sets=studies,
         **of_combination,
     )
 
 
-def _at_the_end(first: _First, early: TestedEarly, study: Study) -> Tested:
+def _at_the_end(first: _First, early: TestedEarly, study: AnalysisSet) -> Tested:
     own, evaluation, before, _ = first
     plan, studies, z = own.plan, (evaluation.study, study), None
     if plan.critical_value is None:
         potvin.require_suitable(plan, study.design.sequences, own.method)
-        fit = converged_fit(Linear.of(as_groups(*studies)), own.method)
-        statistics = Linear.of(study).statistics  # too few subjects for a fit of their own are fine
+        fit = converged_fit(ModelMatrices.of(as_groups(*studies)), own.method)
+        statistics = ModelMatrices.of(
+            study
+        ).statistics  # too few subjects for a fit of their own are fine
         second = Stage.of(anova.batch_difference(statistics), statistics, is_parallel=False)
         ratio, interval = fit.ratio, fit.ci(1 - 2 * plan.levels[1])
     else:
@@ -219,6 +221,6 @@ def _at_the_end(first: _First, early: TestedEarly, study: Study) -> Tested:
         reservations=wording.reservations(evaluation, own.rule, studies, passed, doubts),
         warnings=tuple(dict.fromkeys((*early.warnings, *study.reading.warnings, *fit.warnings))),
         _interval=interval if interval[0] < interval[1] else (math.nan, math.nan),
-        _applied=evaluation.rule,
-        _studies=studies,
+        applied_rule=evaluation.rule,
+        analysis_sets=studies,
     )

@@ -31,7 +31,7 @@ def combined(weights: Weights, first: Any, second: Any) -> Floats:
     return np.max([math.sqrt(w) * first + math.sqrt(1 - w) * second for w in weights], axis=0)
 
 
-def still_needed(weights: Weights, critical: float, first: Any) -> Floats:
+def conditional_critical_value(weights: Weights, critical: float, first: Any) -> Floats:
     """Give the score of stage 2 with which the combined one reaches a critical value."""
     return np.min([(critical - math.sqrt(w) * first) / math.sqrt(1 - w) for w in weights], axis=0)
 
@@ -41,7 +41,7 @@ def _chance(weights: Weights, early: float, late: float) -> float:
     from scipy import integrate
 
     def density(first: float) -> float:
-        later = special.ndtr(-still_needed(weights, late, first))
+        later = special.ndtr(-conditional_critical_value(weights, late, first))
         return later * math.exp(-(first**2) / 2) / math.sqrt(2 * math.pi)
 
     end = min(max(early, -FAR), FAR)

@@ -14,11 +14,11 @@ from replicatebe.models.inference import Difference
 from replicatebe.models.quantiles import t_quantile
 from replicatebe.planning.sample_size import LARGEST_STUDY
 from replicatebe.rules.decisions import decide
-from replicatebe.rules.evidence import Evidence
+from replicatebe.rules.evidence import RuleEstimates
 from replicatebe.rules.rule import Rule, unscaled_limits
 from replicatebe.two_stage import combination, sizing
 from replicatebe.two_stage.protocol import Protocol
-from replicatebe.two_stage.stages import Stage, layout, pooled
+from replicatebe.two_stage.stages import Stage, pooled, stage_design
 
 
 class Setting(NamedTuple):
@@ -50,7 +50,7 @@ class Look(NamedTuple):
     n2: Ints  # 0 unless it goes on
 
 
-class Course(NamedTuple):
+class InterimDecision(NamedTuple):
     """What a study does after stage 1. If it neither passed nor goes on, it fails."""
 
     passed: Bools
@@ -67,11 +67,11 @@ def interim(own: Setting, first: Stage) -> Look:
     power = np.full(len(failed), np.nan)
     power[asked] = interim_power(own, first.take(asked))
     has_power = power >= plan.power
-    if plan._is_potvin:
+    if plan.is_potvin:
         alpha[has_power] = last_alpha(plan)
         passed = np.where(has_power, _passes(own, first.difference, last_alpha(plan)), passed)
     undecided = ~(passed | failed)
-    stops = {"power": has_power} if plan._is_potvin or "power" in plan.futility else {}
+    stops = {"power": has_power} if plan.is_potvin or "power" in plan.futility else {}
     stops = {name: undecided & holds for name, holds in (stops | _futile(plan, first)).items()}
 
     going = np.flatnonzero(np.logical_and.reduce([undecided, *(~s for s in stops.values())]))
@@ -83,11 +83,11 @@ def interim(own: Setting, first: Stage) -> Look:
     return Look(passed, failed, stops, alpha, n2)
 
 
-def course(looks: Sequence[Look]) -> Course:
+def interim_decision(looks: Sequence[Look]) -> InterimDecision:
     """All endpoints must pass, so one that stops ends the study, and the largest size holds."""
     goes_on = np.all([look.passed | (look.n2 > 0) for look in looks], axis=0)
     passed = np.all([look.passed for look in looks], axis=0)
-    return Course(passed, np.max([look.n2 for look in looks], axis=0) * goes_on)
+    return InterimDecision(passed, np.max([look.n2 for look in looks], axis=0) * goes_on)
 
 
 def final(own: Setting, first: Stage, second: Stage) -> tuple[Bools, Bools]:
@@ -126,7 +126,7 @@ def conditional_goal(own: Setting, first: Stage, power: Floats) -> tuple[Floats,
     assert plan.critical_value is not None
     towards = np.where(first.difference.estimate < 0, -1, 1) * abs(math.log(plan.ratio))
     lower, upper = (
-        combination.still_needed(plan.weights, plan.critical_value, score)
+        combination.conditional_critical_value(plan.weights, plan.critical_value, score)
         for score in combination.scores(first.difference, unscaled_limits(own.rule))
     )
     target = 1 - (1 - plan.power) / (1 - np.where(power < plan.power, power, 0))
@@ -136,8 +136,8 @@ def conditional_goal(own: Setting, first: Stage, power: Floats) -> tuple[Floats,
 def _passes(own: Setting, difference: Difference, alpha: float) -> Bools:
     """Potvin's methods apply the rule at another level. A combination test rounds nothing."""
     rule = dataclasses.replace(own.rule, alpha=alpha)
-    rounding: Any = "estimates" if own.plan._is_potvin else "neither"
-    return decide(rule, Evidence.of_model(difference), rounding).passed
+    rounding: Any = "estimates" if own.plan.is_potvin else "neither"
+    return decide(rule, RuleEstimates.of_model(difference), rounding).passed
 
 
 def _futile(plan: Protocol, first: Stage) -> dict[str, Bools]:
@@ -150,10 +150,10 @@ def _futile(plan: Protocol, first: Stage) -> dict[str, Bools]:
 
 
 def _size(own: Setting, first: Stage, power: Floats) -> Ints:
-    plan, stage, least = own.plan, layout(own.sequences, own.method), own.least_n2
+    plan, stage, least = own.plan, stage_design(own.sequences, own.method), own.least_n2
     each, most = stage.sequences, LARGEST_STUDY // stage.sequences
     n2: Any
-    if plan._is_potvin:  # the size is that of the pooled study, in which the stage takes a df
+    if plan.is_potvin:  # the size is that of the pooled study, in which the stage takes a df
         score, stage = -special.ndtri(plan.levels[1]), stage._replace(df_lost=stage.df_lost + 1)
         rooms = own.rooms(math.log(plan.ratio), np.sqrt(first.variance))
         goal = sizing.Goal(rooms, (score, score), plan.power)

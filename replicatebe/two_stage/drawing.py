@@ -13,7 +13,7 @@ from replicatebe.simulation.batch import fit_marked, least_squares, reduced
 from replicatebe.simulation.chunks import analyse
 from replicatebe.simulation.forms import regressions
 from replicatebe.simulation.generator import draw_subjects
-from replicatebe.simulation.job import Endpoint, Job
+from replicatebe.simulation.job import SimulatedEndpoint, SimulationSpec
 from replicatebe.simulation.law import root
 from replicatebe.two_stage.stages import Anova, Stage
 
@@ -21,7 +21,7 @@ from replicatebe.two_stage.stages import Anova, Stage
 BLOCKS = 2**15
 
 
-def first_stage(job: Job, chunk: int, count: int) -> list[Stage]:
+def first_stage(job: SimulationSpec, chunk: int, count: int) -> list[Stage]:
     """Give each endpoint's stage 1, which is the study that `simulate` draws."""
     if job.draw == "statistics":
         return _of_statistics(job, (chunk,), count, 1.0)
@@ -29,7 +29,7 @@ def first_stage(job: Job, chunk: int, count: int) -> list[Stage]:
     return [_of_subjects(own, each) for own, each in zip(job.endpoints, drawn, strict=True)]
 
 
-def second_stage(job: Job, chunk: int, n2: Ints) -> list[Stage]:
+def second_stage(job: SimulationSpec, chunk: int, n2: Ints) -> list[Stage]:
     """Give each endpoint's stage 2, for studies of these sizes."""
     if job.draw == "statistics":
         base = job.sized((2,) * len(job.design.sizes))
@@ -41,7 +41,9 @@ def second_stage(job: Job, chunk: int, n2: Ints) -> list[Stage]:
     return [Stage.from_array(np.hstack(found)) for found in parts]
 
 
-def second_subjects(job: Job, chunk: int, n2: Ints) -> Iterator[tuple[Ints, list[Subjects]]]:
+def second_subjects(
+    job: SimulationSpec, chunk: int, n2: Ints
+) -> Iterator[tuple[Ints, list[Subjects]]]:
     """Draw blocks of one subject for each sequence, and number the study that owns each block.
 
     They come study after study, so that none depends on those that follow it.
@@ -59,13 +61,13 @@ def second_subjects(job: Job, chunk: int, n2: Ints) -> Iterator[tuple[Ints, list
 
 
 def _subjects(
-    job: Job, key: tuple[int, ...], count: int, sizes: tuple[int, ...] | None = None
+    job: SimulationSpec, key: tuple[int, ...], count: int, sizes: tuple[int, ...] | None = None
 ) -> list[Subjects]:
     scenarios, mixing = [own.scenario for own in job.endpoints], root(np.array(job.correlation))
     return draw_subjects(scenarios, mixing, job.seed, key, count, sizes)
 
 
-def _of_subjects(own: Endpoint, subjects: Subjects, owner: Ints | None = None) -> Stage:
+def _of_subjects(own: SimulatedEndpoint, subjects: Subjects, owner: Ints | None = None) -> Stage:
     batch = reduced(own.scenario, subjects, own.rule.require_both, owner)
     statistics, method = batch.statistics(), own.method
     everyone = np.ones(statistics.subjects.shape[1], bool)
@@ -76,7 +78,9 @@ def _of_subjects(own: Endpoint, subjects: Subjects, owner: Ints | None = None) -
     return Stage.of(difference, statistics, own.scenario.design == "parallel")
 
 
-def _of_statistics(job: Job, key: tuple[int, ...], count: int, times: Any) -> list[Stage]:
+def _of_statistics(
+    job: SimulationSpec, key: tuple[int, ...], count: int, times: Any
+) -> list[Stage]:
     """times: how many times the job's subjects each study has."""
     model, each = regressions(job.design).model, np.broadcast_to(times, count)
     subjects, factor, df = sum(job.design.sizes) * each, model.factor / each, model.df_at(each)

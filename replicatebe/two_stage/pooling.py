@@ -8,11 +8,11 @@ import numpy as np
 
 from replicatebe._errors import InputError
 from replicatebe.files.table import Table
-from replicatebe.study import Reading, Study, StudyOptions
+from replicatebe.study import AnalysisSet, Reading, StudyOptions
 from replicatebe.tables.selection import Part
 
 
-def as_groups(first: Study, second: Study) -> Study:
+def as_groups(first: AnalysisSet, second: AnalysisSet) -> AnalysisSet:
     """Join two stages of a 2x2 crossover. Each stage is a group, or keeps its own groups."""
     if second.values.shape[1] != first.values.shape[1]:
         raise InputError(

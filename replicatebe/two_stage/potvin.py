@@ -27,7 +27,7 @@ FIRST_STAGES, CVS = (12, 60), (0.10, 1.00)  # the ends of Potvin's grid
 
 def require_suitable(plan: Protocol, sequences: Collection[str], method: Method) -> None:
     """Refuse Potvin's methods for anything but the ANOVA of a 2x2 crossover."""
-    if plan._is_potvin and not (set(sequences) <= {"TR", "RT"} and method.model == "A"):
+    if plan.is_potvin and not (set(sequences) <= {"TR", "RT"} and method.model == "A"):
         raise InputError(
             f"{plan.method} is for the 2x2 crossover with model A, and this is "
             f"{'|'.join(sequences)} with model {method.model}. Its levels do not carry over; use "
@@ -37,7 +37,7 @@ def require_suitable(plan: Protocol, sequences: Collection[str], method: Method)
 
 def unsimulated(plan: Protocol, rule: Rule, subjects: int, cv: float) -> list[str]:
     """Warn if the levels were not simulated for this plan, first stage and CV."""
-    if not plan._is_potvin:
+    if not plan.is_potvin:
         return []
     ratio = round(math.exp(-abs(math.log(plan.ratio))), 3)
     known = [(level, level) for level in PUBLISHED.get((plan.method, ratio, plan.power), ())]

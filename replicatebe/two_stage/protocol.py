@@ -73,7 +73,7 @@ class Protocol:
         return list(self.rule.values()) if isinstance(self.rule, Mapping) else [self.rule]
 
     @property
-    def _is_potvin(self) -> bool:
+    def is_potvin(self) -> bool:
         return self.method not in WEIGHTS
 
     @property
@@ -84,7 +84,7 @@ class Protocol:
     @property
     def critical_value(self) -> float | None:
         """The normal score that a combination test must reach, at either stage."""
-        return None if self._is_potvin else critical_value(self.weights, self.alpha)
+        return None if self.is_potvin else critical_value(self.weights, self.alpha)
 
     @property
     def stage_levels(self) -> tuple[float, float]:
@@ -96,7 +96,7 @@ class Protocol:
 
     def _least_n2(self, sequences: int, method: Method) -> int:
         """Give the smallest stage 2, in equal sequences."""
-        possible = FEWEST_FOR_POTVIN if self._is_potvin else FEWEST_PER_SEQUENCE * sequences
+        possible = FEWEST_FOR_POTVIN if self.is_potvin else FEWEST_PER_SEQUENCE * sequences
         least = self.min_n2 or (FEWEST_FOR_MODEL_C if method.model == "C" else 0)
         return -(-max(least, possible) // sequences) * sequences
 
@@ -117,9 +117,9 @@ class Protocol:
             levels += f" (a normal score of {self.critical_value:.4f})"
         usual = f"{FEWEST_PER_SEQUENCE} per sequence ({FEWEST_FOR_MODEL_C} with FDA's mixed model)"
         least = f"{self.min_n2 or FEWEST_FOR_POTVIN} subjects"
-        stops = [*["power"] * self._is_potvin, *self.futility]
+        stops = [*["power"] * self.is_potvin, *self.futility]
         limits = [
-            f"at least {least if self.min_n2 or self._is_potvin else usual}",
+            f"at least {least if self.min_n2 or self.is_potvin else usual}",
             *[f"at most {self.max_n} in all"] * bool(self.max_n),
             *[f"{100 * self.reserve:g}% more for losses"] * bool(self.reserve),
         ]

@@ -9,10 +9,10 @@ import numpy as np
 
 from replicatebe._errors import InputError
 from replicatebe.files.cells import labels, text
-from replicatebe.files.findings import Findings, listing, option, shown
+from replicatebe.files.findings import Findings, listing, option, quoted
 from replicatebe.files.table import Table, as_table
 from replicatebe.noncompartmental import NCA
-from replicatebe.study import Frame, Reread, Study, reader
+from replicatebe.study import AnalysisSet, Frame, Reread, reader
 from replicatebe.tables.frames import as_frame
 from replicatebe.tables.layouts import without_units_row
 from replicatebe.tables.names import design_role, words
@@ -69,11 +69,11 @@ def _reader(source: Frame, response: str, own: Any, unknown: set[object] | None)
             return reread
 
 
-def _require_one_stage(study: Study) -> None:
+def _require_one_stage(study: AnalysisSet) -> None:
     for name in study.unmodelled:
         if design_role(name) == "stage":
             raise InputError(
-                f"Column {shown(name)} may hold the stages. If it does, say "
+                f"Column {quoted(name)} may hold the stages. If it does, say "
                 f"{option('stage', name)}; if not, {option('ignore', name)}."
             )
 
@@ -95,9 +95,9 @@ def _stage_rows(
     filled = np.any([labels(own).codes >= 0 for own in table.columns], axis=0)
     strange = np.flatnonzero(filled & (coded.each(list(stages.values()), 0) == 0))
     if len(strange):
-        cases = (f"{shown(coded.at(row))} in row {table.row(row)}" for row in strange.tolist())
+        cases = (f"{quoted(coded.at(row))} in row {table.row(row)}" for row in strange.tolist())
         raise InputError(
-            f"Column {shown(name)} must give each row's stage as 1 or 2, but has "
+            f"Column {quoted(name)} must give each row's stage as 1 or 2, but has "
             f"{listing(cases, str)}. Correct that; or if these are not the study's stages, say "
             f"{option('ignore', name)}."
         )
@@ -105,11 +105,11 @@ def _stage_rows(
     if not entries:
         raise InputError(
             f"The table given for stage {number} has only {listing(stages)} in column "
-            f"{shown(name)}. Give stage 1 first and stage 2 second, or one table with both."
+            f"{quoted(name)}. Give stage 1 first and stage 2 second, or one table with both."
         )
     where = options.get("where") or {}
     if any(at in table.matches(chosen) for chosen in where):
-        raise InputError(f"The stages are chosen for you; take {shown(name)} out of where.")
+        raise InputError(f"The stages are chosen for you; take {quoted(name)} out of where.")
     return {"where": {**where, name: Part(entries)}}
 
 
@@ -130,7 +130,7 @@ def _stage_number(entry: str) -> int:
     return (match.lastindex or 0) if match else 0
 
 
-def require_different_subjects(first: Study, second: Study) -> None:
+def require_different_subjects(first: AnalysisSet, second: AnalysisSet) -> None:
     """Refuse a subject who is in both stages."""
     if twice := [subject for subject in second.subjects if subject in set(first.subjects)]:
         raise InputError(

@@ -1,7 +1,7 @@
 """The results of the interim and the final analysis."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeVar
 
 from replicatebe import _format as show
@@ -11,7 +11,7 @@ from replicatebe.models import describe
 from replicatebe.models.result import Fit
 from replicatebe.rules import printing
 from replicatebe.rules.rule import Rule, unscaled_limits
-from replicatebe.study import Study
+from replicatebe.study import AnalysisSet
 from replicatebe.two_stage.protocol import Protocol
 
 Decision = Literal["pass", "fail", "continue"]
@@ -33,8 +33,8 @@ class Tested:
     reservations: tuple[str, ...]
     warnings: tuple[str, ...]
     _interval: Pair
-    _applied: Rule
-    _studies: tuple[Study, ...]  # the stages so far
+    applied_rule: Rule
+    analysis_sets: tuple[AnalysisSet, ...] = field(repr=False)  # the stages so far
 
     @property
     def passed(self) -> bool:
@@ -186,8 +186,8 @@ class Analysed(Generic[Own]):
         ]
         for name, workings in self._workings().items():
             lines += show.bullets(f"{name}, to check by hand", workings)
-        for place in range(len(each[0]._studies)):
-            sentences = {own.response: _study_sentences(own._studies[place]) for own in each}
+        for place in range(len(each[0].analysis_sets)):
+            sentences = {own.response: _study_sentences(own.analysis_sets[place]) for own in each}
             lines += show.bullets(f"Stage {place + 1}", printing.said_once(sentences))
         return "\n".join(lines)
 
@@ -234,18 +234,18 @@ class Final(Analysed[Tested]):
     interim: Interim
 
     def _fit_sentences(self, own: Tested) -> list[str]:
-        last = "Both stages" if self.plan._is_potvin else "Stage 2"
+        last = "Both stages" if self.plan.is_potvin else "Stage 2"
         first = _fit_sentence("Stage 1", self.interim[own.response].fit)
         return [first, _fit_sentence(last, own.fit)]
 
 
 def _fit_sentence(what: str, fit: Fit) -> str:
     return (
-        f"{what}, by {fit._method.title}: log T - log R {fit.estimate:.6f}, SE {fit.se:.6f}, "
+        f"{what}, by {fit.method.title}: log T - log R {fit.estimate:.6f}, SE {fit.se:.6f}, "
         f"{show.degrees(fit.df)} df."
     )
 
 
-def _study_sentences(study: Study) -> list[str]:
+def _study_sentences(study: AnalysisSet) -> list[str]:
     lines = [describe.source_line(study.reading), describe.design_line(study.design)]
     return lines + describe.reading_sentences(study.reading)

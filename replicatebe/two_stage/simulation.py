@@ -19,7 +19,7 @@ from replicatebe.planning.request import request
 from replicatebe.rules.rule import unscaled_limits
 from replicatebe.simulation import generator
 from replicatebe.simulation.chunks import shape
-from replicatebe.simulation.job import Job, Scenarios
+from replicatebe.simulation.job import Scenarios, SimulationSpec
 from replicatebe.simulation.results import Planned, binomial_interval, described
 from replicatebe.simulation.workers import Shape, in_chunks
 from replicatebe.two_stage import decisions, drawing, potvin
@@ -88,26 +88,26 @@ class Outcomes(NamedTuple):
     n2: Ints
 
 
-def job_for(plan: Protocol, scenario: Scenarios, correlation: Any, *how: Any) -> Job:
+def job_for(plan: Protocol, scenario: Scenarios, correlation: Any, *how: Any) -> SimulationSpec:
     """Check a request. how: the runs, the seed and the draw."""
     job = request(scenario, plan.rule, correlation, None, None, *how)[0]
     for own in job.endpoints:
         potvin.require_suitable(plan, job.design.sequences, own.method)
-    if not (plan._is_potvin and sum(job.design.sizes) % 2):
+    if not (plan.is_potvin and sum(job.design.sizes) % 2):
         return job if how[-1] else job.fastest()
     if how[-1] == "statistics":
         raise InputError("After an odd stage 1, Potvin's stage 2 is odd too. Use draw='subjects'.")
     return dataclasses.replace(job, draw="subjects")
 
 
-def _settings(plan: Protocol, job: Job) -> list[Setting]:
+def _settings(plan: Protocol, job: SimulationSpec) -> list[Setting]:
     return [Setting(plan, own.rule, job.design.sequences, own.method) for own in job.endpoints]
 
 
-def _outcomes(plan: Protocol, job: Job, chunk: int, count: int) -> Outcomes:
+def _outcomes(plan: Protocol, job: SimulationSpec, chunk: int, count: int) -> Outcomes:
     settings, firsts = _settings(plan, job), drawing.first_stage(job, chunk, count)
     looks = list(map(decisions.interim, settings, firsts))
-    passed, n2 = decisions.course(looks)
+    passed, n2 = decisions.interim_decision(looks)
     failed, going = np.any([look.failed for look in looks], axis=0), np.flatnonzero(n2)
     if len(going):
         passed[going] = True
@@ -120,14 +120,14 @@ def _outcomes(plan: Protocol, job: Job, chunk: int, count: int) -> Outcomes:
 
 
 def _run_chunk(
-    plan: Protocol, job: Job, chunk: int, count: int
+    plan: Protocol, job: SimulationSpec, chunk: int, count: int
 ) -> tuple[Ints, Ints, Floats | None]:
     passed, failed, n2 = found = _outcomes(plan, job, chunk, count)
     counts = np.count_nonzero([passed, failed, passed & (n2 == 0)], axis=1)
     return counts, np.bincount(n2), np.array(found) if job.keep == "all" else None
 
 
-def simulated(plan: Protocol, job: Job, executor: Executor | None = None) -> Simulated:
+def simulated(plan: Protocol, job: SimulationSpec, executor: Executor | None = None) -> Simulated:
     """Run a job. The outcome does not depend on the executor or on the order of its work."""
     counts, sizes, kept = np.zeros(3, np.int64), np.zeros(1, np.int64), {}
     work = functools.partial(_run_chunk, plan, job)
@@ -167,7 +167,7 @@ def simulated(plan: Protocol, job: Job, executor: Executor | None = None) -> Sim
     )
 
 
-def _is_equivalent(job: Job) -> bool:
+def _is_equivalent(job: SimulationSpec) -> bool:
     limits = [unscaled_limits(own.rule) for own in job.endpoints]
     ratios = [own.scenario.ratio for own in job.endpoints]
     return all(low < ratio < high for (low, high), ratio in zip(limits, ratios, strict=True))

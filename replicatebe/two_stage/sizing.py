@@ -8,8 +8,8 @@ from scipy import special
 
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe.models.quantiles import score_at_t, t_at_score
-from replicatebe.planning.exact import both_reject
-from replicatebe.two_stage.stages import Layout
+from replicatebe.planning.exact import tost_power
+from replicatebe.two_stage.stages import StageDesign
 
 # The quadrature is then within 1e-4 of the truth at 2 df, and within 1e-6 from 10 df on.
 NODES, TAIL = 24, 1e-9
@@ -18,9 +18,9 @@ Pair = tuple[Any, Any]  # for the test at the lower limit, and for that at the u
 
 
 def power(method: str, rooms: Floats, quantiles: Floats, df: Floats) -> Floats:
-    """Give the chance that both tests reject. The arguments are those of `both_reject`."""
+    """Give the chance that both tests reject. The arguments are those of `tost_power`."""
     if method == "exact":
-        return both_reject(rooms, quantiles, df, NODES, TAIL)
+        return tost_power(rooms, quantiles, df, NODES, TAIL)
     if method == "nct":  # which SciPy gives as NaN where a tail underflows
         misses = np.nan_to_num(special.nctdtr(df, rooms, quantiles))
     else:
@@ -36,7 +36,7 @@ class Goal(NamedTuple):
     power: Any
 
 
-def least_blocks(method: str, goal: Goal, stage: Layout, fewest: Any, most: Any) -> Ints:
+def least_blocks(method: str, goal: Goal, stage: StageDesign, fewest: Any, most: Any) -> Ints:
     """Give the fewest blocks that reach a goal, within some bounds."""
     figures = np.array(np.broadcast_arrays(*goal.rooms, *goal.scores, goal.power))
     figures[:2] /= np.sqrt(stage.factor)
@@ -44,7 +44,7 @@ def least_blocks(method: str, goal: Goal, stage: Layout, fewest: Any, most: Any)
     def is_enough(blocks: Ints, studies: Ints) -> Bools:
         own, df = figures[:, studies], stage.df(blocks) * 1.0
         rooms, quantiles = own[:2] * np.sqrt(blocks), t_at_score(df, own[2:4])
-        chance, error = roughly(rooms, quantiles, df)
+        chance, error = normal_approximation_power(rooms, quantiles, df)
         close = (np.abs(chance - own[4]) < error) | (method == "shifted")
         chance[close] = power(method, rooms[:, close], quantiles[:, close], df[close])
         return chance >= own[4]
@@ -54,7 +54,9 @@ def least_blocks(method: str, goal: Goal, stage: Layout, fewest: Any, most: Any)
     return _least(is_enough, (alone**2).astype(int) + 2, fewest, most)
 
 
-def roughly(rooms: Floats, quantiles: Floats, df: Floats) -> tuple[Floats, Floats]:
+def normal_approximation_power(
+    rooms: Floats, quantiles: Floats, df: Floats
+) -> tuple[Floats, Floats]:
     """Approximate the exact power with normal distributions, and say how far off that may be.
 
     The bound was found by trial, with half as much again to spare, and a test holds it to that.

@@ -80,7 +80,7 @@ def interaction_pvalue(first: Stage, second: Stage) -> Floats:
     return 2 * special.stdtr(df, -np.abs(a.estimate - b.estimate) / np.sqrt(variance))
 
 
-class Layout(NamedTuple):
+class StageDesign(NamedTuple):
     """A complete stage, which is made of blocks of one subject for each sequence."""
 
     sequences: int
@@ -94,7 +94,7 @@ class Layout(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def layout(sequences: tuple[str, ...], method: Method) -> Layout:
+def stage_design(sequences: tuple[str, ...], method: Method) -> StageDesign:
     """Work out a design's layout. Periods of a third treatment count for nothing."""
     count, periods = len(sequences), max(map(len, sequences))
     letters = np.array([list(sequence.ljust(periods)) for sequence in sequences])
@@ -108,5 +108,7 @@ def layout(sequences: tuple[str, ...], method: Method) -> Layout:
     factor = float(np.linalg.pinv(products, 1e-9)[-1, -1])
     if method.model == "C" or periods == 1:
         # Model C has these df, of one contrast for each subject, or on its boundary more.
-        return Layout(count, factor, count, count)
-    return Layout(count, factor, int(given.sum()) - count, np.linalg.matrix_rank(products, 1e-9))
+        return StageDesign(count, factor, count, count)
+    return StageDesign(
+        count, factor, int(given.sum()) - count, np.linalg.matrix_rank(products, 1e-9)
+    )

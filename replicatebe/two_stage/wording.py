@@ -9,7 +9,7 @@ from replicatebe.rules import reservations as objections
 from replicatebe.rules.evaluation import Evaluation
 from replicatebe.rules.groups import SIGNIFICANT
 from replicatebe.rules.rule import Rule
-from replicatebe.study import Study
+from replicatebe.study import AnalysisSet
 from replicatebe.two_stage.decisions import Look, Setting
 from replicatebe.two_stage.protocol import TITLES, Protocol
 from replicatebe.two_stage.results import Interim, Tested, TestedEarly
@@ -54,7 +54,7 @@ def interim_notes(own: Setting, n2: int, each: Sequence[TestedEarly]) -> tuple[s
     """Say what the size of stage 2 rests on."""
     if not n2:
         return ()
-    plan, n1 = own.plan, each[0]._studies[0].design.subjects
+    plan, n1 = own.plan, each[0].analysis_sets[0].design.subjects
     notes = [
         f"Stage 2 is sized for {'|'.join(own.sequences)}, with sequences as equal as can be and "
         + (f"{100 * plan.reserve:g}% more for losses." if plan.reserve else "no losses.")
@@ -71,12 +71,12 @@ def interim_notes(own: Setting, n2: int, each: Sequence[TestedEarly]) -> tuple[s
 
 def final_notes(early: Interim, each: Sequence[Tested]) -> tuple[str, ...]:
     """Say what the estimate is, and how stage 2 compares with its plan."""
-    plan, n2 = early.plan, max(own._studies[1].design.subjects for own in each)
+    plan, n2 = early.plan, max(own.analysis_sets[1].design.subjects for own in each)
     notes = ["The ratio is the median unbiased estimate. It describes, and decides nothing."]
-    if plan._is_potvin:
+    if plan.is_potvin:
         notes = ["The ratio is that of the pooled stages, with no correction for the interim look."]
     if n2 != early.n2:
-        effect = "allows any size" if not plan._is_potvin else "was simulated for the size it gives"
+        effect = "allows any size" if not plan.is_potvin else "was simulated for the size it gives"
         notes.append(
             f"Stage 2 has {n2} subjects with a value, and the interim analysis asked for "
             f"{early.n2}; {TITLES[plan.method]} {effect}."
@@ -85,7 +85,10 @@ def final_notes(early: Interim, each: Sequence[Tested]) -> tuple[str, ...]:
 
 
 def final_doubts(
-    own: Setting, studies: Sequence[Study], stages: Sequence[Stage], interval: tuple[float, float]
+    own: Setting,
+    studies: Sequence[AnalysisSet],
+    stages: Sequence[Stage],
+    interval: tuple[float, float],
 ) -> Iterator[str]:
     """Name what a regulator could object to in stage 2."""
     (first, last), second = (study.design for study in studies), stages[1]
@@ -110,7 +113,11 @@ def final_doubts(
 
 
 def reservations(
-    first: Evaluation, rule: Rule, studies: Sequence[Study], passed: bool, doubts: Sequence[str]
+    first: Evaluation,
+    rule: Rule,
+    studies: Sequence[AnalysisSet],
+    passed: bool,
+    doubts: Sequence[str],
 ) -> tuple[str, ...]:
     """List an endpoint's reservations. As in one stage, one that does not pass needs few."""
     found = [text for study in studies for text in objections.exclusions_asked(study)]

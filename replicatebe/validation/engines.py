@@ -9,7 +9,7 @@ from replicatebe.engine.batch.cells import Batch
 from replicatebe.engine.statistics import Statistics
 from replicatebe.models.choice import choose
 from replicatebe.models.fitting import fit_linear
-from replicatebe.models.linear import Linear
+from replicatebe.models.linear import ModelMatrices
 from replicatebe.models.mixed import difference_of_batch
 from replicatebe.study import prepare
 
@@ -29,7 +29,9 @@ def compare_engines(data: pd.DataFrame, model: str, df: str) -> Disagreement:
     """Fit `PK` in each `study` of a table, both alone and in one batch."""
     from replicatebe.engine.batch.solve import solve
 
-    studies = [Linear.of(prepare(rows, "PK", logged=False)) for _, rows in data.groupby("study")]
+    studies = [
+        ModelMatrices.of(prepare(rows, "PK", logged=False)) for _, rows in data.groupby("study")
+    ]
     fits = [fit_linear(study, choose("replicate", model, df)) for study in studies]
     m2reml, estimate, se, degrees, boundary = np.array(
         [(fit.m2reml, fit.estimate, fit.se, fit.df, fit.boundary) for fit in fits], dtype=float

@@ -13,7 +13,7 @@ from replicatebe.engine.likelihood import minus_2_reml
 from replicatebe.engine.runtime.compiled import own_settings
 from replicatebe.engine.runtime.padding import padded
 from replicatebe.engine.structures import BETWEEN, WITHIN, Frame, parameters_at, variances_at
-from replicatebe.models.linear import Linear
+from replicatebe.models.linear import ModelMatrices
 from replicatebe.study import prepare
 
 # Both sides are exact formulas in float64, on matrices whose condition is below 1e4.
@@ -26,7 +26,7 @@ def study(design):
     random = np.random.default_rng(len(design))
     data = dense.hard_study(random, design).query("subject <= 20").sample(frac=0.85, random_state=1)
     data["PK"] = np.exp(random.normal(size=len(data)))
-    return dense.Dense(data), Linear.of(prepare(data, "PK", logged=False)).statistics
+    return dense.Dense(data), ModelMatrices.of(prepare(data, "PK", logged=False)).statistics
 
 
 def blocks(statistics):

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import replicatebe as rbe
-from replicatebe.planning.exact import both_reject
+from replicatebe.planning.exact import tost_power
 
 PILOT = rbe.Pilot(ratio=0.95, cv=0.25, n=12)
 
@@ -91,4 +91,4 @@ def test_the_quadrature_agrees_with_an_adaptive_one(df):
         return inside * stats.chi.pdf(u, df, scale=df**-0.5)
 
     expected = integrate.quad(integrand, 0, sum(rooms) / (2 * t), epsabs=1e-13)[0]
-    assert both_reject(rooms, (t, t), np.array([df]))[0] == pytest.approx(expected, abs=1e-10)
+    assert tost_power(rooms, (t, t), np.array([df]))[0] == pytest.approx(expected, abs=1e-10)

@@ -8,7 +8,7 @@ import replicatebe as rbe
 from replicatebe.report._concentrations.figures import concentration_figures
 from replicatebe.report._concentrations.sections import concentration_sections
 from replicatebe.report._concentrations.tables import concentration_tables
-from replicatebe.report._document import Page
+from replicatebe.report._document import Document
 from replicatebe.report._html import html
 
 HOSTILE = "<b>$x$</b>"
@@ -64,7 +64,7 @@ def test_the_points_of_the_slope_are_marked(study):
 def page_of(pk, analysed=None):
     sections = concentration_sections(pk, analysed)
     texts = dict.fromkeys(["title", "subtitle", "finding", "explanation"], "")
-    return html(Page(**texts, tone="plain", opening=[], sections=sections)).decode()
+    return html(Document(**texts, tone="plain", opening=[], sections=sections)).decode()
 
 
 def test_the_page(study, browser):

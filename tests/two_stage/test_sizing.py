@@ -9,9 +9,9 @@ from scipy import integrate, stats
 
 import replicatebe as rbe
 from replicatebe.models.quantiles import score_at_t, t_at_score
-from replicatebe.planning.exact import both_reject
+from replicatebe.planning.exact import tost_power
 from replicatebe.two_stage import sizing
-from replicatebe.two_stage.stages import Layout
+from replicatebe.two_stage.stages import StageDesign
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,10 @@ def test_a_batch_of_scores_is_scipys(cases):
 
 def test_the_shortcuts_keep_their_bounds(cases):
     rooms, t, df, _ = cases
-    exact, (rough, error) = both_reject(rooms, t, df), sizing.roughly(rooms, t, df)
+    exact, (rough, error) = (
+        tost_power(rooms, t, df),
+        sizing.normal_approximation_power(rooms, t, df),
+    )
     assert (np.abs(rough - exact) < error).all()
     off = np.abs(sizing.power("exact", rooms, t, df) - exact)
     assert (off < np.where(df < 10, 1e-4, 1e-6)).all()
@@ -42,10 +45,10 @@ def test_the_search_finds_the_least_size():
     rooms, scores = random.uniform(0.3, 2, (2, count)), random.uniform(-2, 3, (2, count))
     target, blocks = random.uniform(0.3, 0.95, count), np.arange(2, 61)
     found = sizing.least_blocks(
-        "exact", sizing.Goal(rooms, scores, target), Layout(2, 1, 2, 2), 2, 61
+        "exact", sizing.Goal(rooms, scores, target), StageDesign(2, 1, 2, 2), 2, 61
     )
     enough = [
-        both_reject(
+        tost_power(
             rooms * b**0.5, stats.t.isf(stats.norm.sf(scores), 2 * b - 2), np.array([2 * b - 2])
         )
         >= target

@@ -18,13 +18,13 @@ from replicatebe.report._document import (
     NONE,
     Block,
     Bullets,
-    Column,
+    ColumnFormat,
+    Document,
     Heading,
-    Page,
     Picture,
+    PrintedTable,
     Row,
     Section,
-    Table,
     Text,
     amount,
     capitalised,
@@ -35,11 +35,11 @@ CHARACTERS_ACROSS = 100  # of the samples in a listing; more would not fit a pri
 PARAMETERS_ACROSS = 8
 
 
-def concentration_page(result: NCA) -> Page:
+def concentration_page(result: NCA) -> Document:
     """Lay out the report of a non-compartmental analysis on its own."""
     overview, *details = concentration_sections(result)
     flagged = result.checks.index.nunique()
-    return Page(
+    return Document(
         title="Non-compartmental analysis",
         subtitle=result.file or "A table in memory",
         finding=result._headline(),
@@ -98,7 +98,7 @@ def _unit(result: NCA, parameter: str) -> str:
     return amount if parameter.startswith(("C", "Baseline")) else time
 
 
-def _grouped(table: Table, titles: list[str]) -> Table:
+def _grouped(table: PrintedTable, titles: list[str]) -> PrintedTable:
     """Put a row with each title above the run of rows that it belongs to."""
     rows = []
     for at, (title, row) in enumerate(zip(titles, table.rows, strict=True)):
@@ -108,9 +108,9 @@ def _grouped(table: Table, titles: list[str]) -> Table:
     return replace(table, rows=rows, style="dense")
 
 
-def _statistics(seen: Concentrations) -> Table:
+def _statistics(seen: Concentrations) -> PrintedTable:
     frame = seen.statistics
-    columns: list[Column] = [
+    columns: list[ColumnFormat] = [
         ("product", "Treatment", None),
         ("n", "n", str),
         ("geometric_mean", "Geometric mean", amount),
@@ -132,7 +132,7 @@ def _statistics(seen: Concentrations) -> Table:
     )
 
 
-def _checks(result: NCA) -> Table:
+def _checks(result: NCA) -> PrintedTable:
     rows = []
     for name in result.checks_made:
         check, own = CHECKS[name], result.checks[result.checks["check"] == name]
@@ -144,7 +144,7 @@ def _checks(result: NCA) -> Table:
             for sentence, omitted in zip(own["sentence"], own["omitted"], strict=True)
         ]
     header = ["Check", "Profiles", "What follows"]
-    return Table("pk_checks", "Checks of the profiles", header, "lrl", rows, style="dense")
+    return PrintedTable("pk_checks", "Checks of the profiles", header, "lrl", rows, style="dense")
 
 
 def _curves(seen: Concentrations) -> Iterator[Block]:
@@ -182,7 +182,7 @@ def _listings(seen: Concentrations) -> Iterator[Block]:
 
 def _by_profile(
     seen: Concentrations, name: str, caption: str, header: list[str], cells: pd.DataFrame, note: str
-) -> Table:
+) -> PrintedTable:
     """Tabulate a row of printed cells for each profile, after its place in the design."""
     table = seen.result.table
     design = table[[role for role in ("subject", "period", "treatment") if role in table]].astype(
@@ -192,7 +192,7 @@ def _by_profile(
     rows = np.hstack(
         [design.to_numpy(), cells.reindex(table.index).to_numpy(object, na_value=NONE)]
     )
-    return Table(
+    return PrintedTable(
         name,
         caption,
         [*(role.title() for role in design), *header],
@@ -203,7 +203,7 @@ def _by_profile(
     )
 
 
-def _parameters(seen: Concentrations, name: str, caption: str, columns: list[str]) -> Table:
+def _parameters(seen: Concentrations, name: str, caption: str, columns: list[str]) -> PrintedTable:
     cells = seen.result.table[columns].astype(object).map(show.number, na_action="ignore")
     # A zero-width space lets a long name break after an underscore.
     header = [with_unit(c.replace("_", "_\u200b"), _unit(seen.result, c)) for c in columns]
@@ -211,9 +211,9 @@ def _parameters(seen: Concentrations, name: str, caption: str, columns: list[str
     return _by_profile(seen, name, caption, header, cells, note)
 
 
-def _means(seen: Concentrations) -> Table:
+def _means(seen: Concentrations) -> PrintedTable:
     units = seen.result.units
-    columns: list[Column] = [
+    columns: list[ColumnFormat] = [
         ("nominal_time", with_unit("Nominal time", units["time"]), show.number),
         ("n", "n", str),
         ("mean", "Mean", amount),
@@ -225,7 +225,7 @@ def _means(seen: Concentrations) -> Table:
     return _grouped(table, seen.means["product"].tolist())
 
 
-def _samples(seen: Concentrations) -> Iterator[Table]:
+def _samples(seen: Concentrations) -> Iterator[PrintedTable]:
     """List the concentrations, and the actual times if they differ from the schedule."""
     samples, result = seen.samples.reset_index(), seen.result
     scheduled = samples["scheduled"].notna().all() and not samples.duplicated(
@@ -249,7 +249,7 @@ def _samples(seen: Concentrations) -> Iterator[Table]:
             yield _by_profile(seen, name, caption, [f"{s:g}" for s in slots], grid[slots], note)
 
 
-def _changes(result: NCA) -> Table:
+def _changes(result: NCA) -> PrintedTable:
     rows = []
     for change, own in result.changes.groupby("change", sort=False):
         rows.append(Row([capitalised(change)], "group"))
@@ -261,4 +261,4 @@ def _changes(result: NCA) -> Table:
             rows.append(Row([subject, "; ".join(listed)]))
     header = ["Subject", "Row of the table, with its period, time and entry"]
     caption = "Samples that were recoded or dropped"
-    return Table("changed_samples", caption, header, "nl", rows, style="cases")
+    return PrintedTable("changed_samples", caption, header, "nl", rows, style="cases")

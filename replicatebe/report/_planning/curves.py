@@ -13,7 +13,7 @@ from replicatebe.planning.results import USUAL_FLOOR, AdjustedAlpha, SampleSize
 from replicatebe.rules.decisions import true_upper_limit
 from replicatebe.rules.rule import regulation
 from replicatebe.simulation.chunks import is_quick
-from replicatebe.simulation.job import Job
+from replicatebe.simulation.job import SimulationSpec
 from replicatebe.simulation.results import PassRate
 
 Plan = PassRate | SampleSize | AdjustedAlpha
@@ -33,7 +33,7 @@ def on_limit(result: Plan) -> bool:
     )
 
 
-def affordable(result: Plan, factor: int = 1) -> Job:
+def affordable(result: Plan, factor: int = 1) -> SimulationSpec:
     """Give the result's job with the runs that one point gets."""
     job = result._job.fastest()
     most = QUICK_RUNS if is_quick(job) else FITTED_RUNS
@@ -42,7 +42,7 @@ def affordable(result: Plan, factor: int = 1) -> Job:
     return dataclasses.replace(job, runs=min(most * factor, job.runs))
 
 
-def runs_with_losses(job: Job) -> int:
+def runs_with_losses(job: SimulationSpec) -> int:
     """Give the most runs for a point where subjects must be drawn."""
     share = min(1, FULL_RUNS_UP_TO / sum(job.design.sizes))
     return min(max(int(round(RUNS_WITH_LOSSES * share, -2)), 100), job.runs)
@@ -73,7 +73,7 @@ def plan_tables(result: Plan) -> dict[str, pd.DataFrame]:
     return frames
 
 
-def _at_alphas(result: Plan, job: Job) -> list[Job]:
+def _at_alphas(result: Plan, job: SimulationSpec) -> list[SimulationSpec]:
     if not (isinstance(result, AdjustedAlpha) and result.alpha < result.rule.alpha):
         return [job]
     rule = dataclasses.replace(result.rule, alpha=result.alpha)
@@ -85,11 +85,11 @@ _point = functools.lru_cache(maxsize=512)(power_of)
 
 
 @functools.lru_cache(maxsize=8)
-def _margins(job: Job) -> pd.DataFrame:
+def _margins(job: SimulationSpec) -> pd.DataFrame:
     return margins(job, USUAL_FLOOR, runs_with_losses=runs_with_losses(job))
 
 
-def _rows(job: Job) -> list[dict[str, object]]:
+def _rows(job: SimulationSpec) -> list[dict[str, object]]:
     """Give a point's row. With several endpoints, that of all together and then each one's."""
     point = _point(job)
     each = [("", job.endpoints[0], point)]
@@ -114,7 +114,7 @@ def _rows(job: Job) -> list[dict[str, object]]:
     ]
 
 
-def _sizes(job: Job, count: int) -> list[Job]:
+def _sizes(job: SimulationSpec, count: int) -> list[SimulationSpec]:
     own = job.design.sizes
     scaled = {
         tuple(max(2, round(n * factor)) for n in own) for factor in np.linspace(*SIZES, count)
@@ -122,7 +122,7 @@ def _sizes(job: Job, count: int) -> list[Job]:
     return [job.sized(n) for n in sorted(scaled | {own}, key=sum)]
 
 
-def _ratios(job: Job, count: int) -> list[Job]:
+def _ratios(job: SimulationSpec, count: int) -> list[SimulationSpec]:
     limit = true_upper_limit(job.endpoints[0].rule, job.design.cv_wr)
     return [
         job.changed(functools.partial(dataclasses.replace, ratio=limit**step))
@@ -130,7 +130,7 @@ def _ratios(job: Job, count: int) -> list[Job]:
     ]
 
 
-def _variabilities(job: Job, count: int) -> list[Job]:
+def _variabilities(job: SimulationSpec, count: int) -> list[SimulationSpec]:
     rule = job.endpoints[0].rule
     ends = NARROW_CVS if regulation(rule).procedure == "fda-nti" else CVS
     cvs = {*np.linspace(*ends, count).round(4).tolist(), switch(rule), job.design.cv_wr}

@@ -15,12 +15,12 @@ from replicatebe.report._document import (
     Block,
     Bullets,
     Code,
-    Column,
-    Page,
+    ColumnFormat,
+    Document,
     Picture,
+    PrintedTable,
     Row,
     Section,
-    Table,
     Text,
     facts,
     printed,
@@ -29,7 +29,7 @@ from replicatebe.report._planning import curves
 from replicatebe.report._planning.curves import Plan
 from replicatebe.report._planning.figures import plan_figures
 from replicatebe.rules.rule import regulation, unscaled_limits
-from replicatebe.simulation.job import Endpoint, Job
+from replicatebe.simulation.job import SimulatedEndpoint, SimulationSpec
 from replicatebe.simulation.results import origin
 from replicatebe.simulation.scenario import Scenario
 
@@ -46,7 +46,7 @@ _INPUTS = {
 }
 
 
-def planning_page(result: Plan) -> Page:
+def planning_page(result: Plan) -> Document:
     """Lay out the report of a planning result."""
     (finding, *rest), job = result._findings(), result._job
     tables = curves.plan_tables(result)
@@ -62,7 +62,7 @@ def planning_page(result: Plan) -> Page:
         sections.insert(0, Section("Room for error", [_margins(result, tables["margins"])]))
     repeat: list[Block] = [Text("This gives the result again:"), _call(result)]
     titles = dict.fromkeys(regulation(own.rule).title for own in job.endpoints)
-    return Page(
+    return Document(
         title="Planning report",
         subtitle=" · ".join([job.design.design, *titles]),
         finding=finding.removesuffix("."),
@@ -74,7 +74,7 @@ def planning_page(result: Plan) -> Page:
     )
 
 
-def assumptions(job: Job) -> Iterator[Table]:
+def assumptions(job: SimulationSpec) -> Iterator[PrintedTable]:
     """Tabulate what a simulation assumed."""
     if not job.is_joint:
         yield facts(
@@ -87,7 +87,7 @@ def assumptions(job: Job) -> Iterator[Table]:
         yield facts(f"assumptions_{place}", f"Assumptions for {endpoint.name}", _own(endpoint))
 
 
-def _own(endpoint: Endpoint) -> dict[str, str]:
+def _own(endpoint: SimulatedEndpoint) -> dict[str, str]:
     rule, own, method = endpoint.rule, regulation(endpoint.rule), endpoint.method
     model = f"{TITLES[method.model]}, {method.df_name} df"
     return {
@@ -121,7 +121,7 @@ def _shared_facts(s: Scenario) -> dict[str, str]:
     }
 
 
-def _margins(result: Plan, table: pd.DataFrame) -> Table:
+def _margins(result: Plan, table: pd.DataFrame) -> PrintedTable:
     def cell(name: str, value: float) -> str:
         return (
             NONE if math.isnan(value) else f"{value:.0f}" if name == "n" else show.percent(value, 1)
@@ -140,7 +140,7 @@ def _margins(result: Plan, table: pd.DataFrame) -> Table:
     )
     caption = f"How far each assumption may be off before power falls to {USUAL_FLOOR:.0%}"
     header = "Input", "Assumed", "Lowest", "Highest"
-    return Table("margins", caption, header, "lrrr", rows, f"{note}.")
+    return PrintedTable("margins", caption, header, "lrrr", rows, f"{note}.")
 
 
 def _curve(
@@ -166,11 +166,11 @@ def _curve(
         source += f" In all, {failed:,} could not be analysed and count as not passing."
     intervals = [show.span((r.lower, r.upper)) if r.runs else "exact" for r in table.itertuples()]
     table = table.assign(interval=intervals)
-    first: Column = ("endpoint", "Endpoint", None)
+    first: ColumnFormat = ("endpoint", "Endpoint", None)
     if not result._job.is_joint:
         first = ("alpha", "Alpha", show.number)
     percents = {"ratio": "True ratio", "cv_wt": "CVwT", "cv_wr": "CVwR", "probability": name}
-    columns: list[Column] = [
+    columns: list[ColumnFormat] = [
         first,
         ("n", "Subjects", str),
         *((column, heading, show.percent) for column, heading in percents.items()),

@@ -13,15 +13,15 @@ from replicatebe.report._document import (
     Bullets,
     Heading,
     Picture,
+    PrintedTable,
     Row,
-    Table,
     Text,
     amount,
     capitalised,
     printed,
 )
 from replicatebe.report._study import methods
-from replicatebe.report._study.endpoints import Endpoint
+from replicatebe.report._study.endpoints import EndpointView
 from replicatebe.report._study.figures import NAMED_BEYOND
 from replicatebe.report._study.model_section import TREATMENTS, model_blocks
 from replicatebe.report._study.tables import Tables
@@ -38,7 +38,9 @@ def relation(text: str) -> str:
     return text.replace(">=", "≥").replace("<=", "≤")
 
 
-def blocks(endpoint: Endpoint, tables: Tables, pictures: dict[str, "Figure"]) -> Iterator[Block]:
+def blocks(
+    endpoint: EndpointView, tables: Tables, pictures: dict[str, "Figure"]
+) -> Iterator[Block]:
     """Give all that the report says of one endpoint, but for its individual values."""
     name, verdict, fit = endpoint.name, endpoint.verdict, endpoint.fit
 
@@ -82,7 +84,7 @@ def blocks(endpoint: Endpoint, tables: Tables, pictures: dict[str, "Figure"]) ->
     )
 
 
-def _decision(endpoint: Endpoint, verdict: Verdict) -> Iterator[Block]:
+def _decision(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
     name, decimals, subjects = endpoint.name, endpoint.decimals, verdict.subjects
     yield Text(f"{regulation(verdict.rule).title}. {verdict.branch}")
     rows = [
@@ -93,7 +95,9 @@ def _decision(endpoint: Endpoint, verdict: Verdict) -> Iterator[Block]:
         for what, value, condition, outcome in verdict._printed_criteria
     ]
     header = ["Criterion", "Value", "Condition", "Outcome"]
-    yield Table("criteria", f"{name}: criteria, all of which must be met", header, "lrrr", rows)
+    yield PrintedTable(
+        "criteria", f"{name}: criteria, all of which must be met", header, "lrrr", rows
+    )
 
     def count(column: str) -> str:
         return str(subjects[column].sum()) if column in subjects else NONE
@@ -113,11 +117,11 @@ def _decision(endpoint: Endpoint, verdict: Verdict) -> Iterator[Block]:
             estimates.append((f"CVw{letter} (sW{letter})", value, count(f"cv_w{letter.lower()}")))
     caption = f"{name}: estimates behind the verdict, with the ratio by {verdict.method}"
     header = ["Estimate", "Value", "Subjects"]
-    yield Table("estimates", caption, header, "lrr", [Row(row) for row in estimates])
+    yield PrintedTable("estimates", caption, header, "lrr", [Row(row) for row in estimates])
     yield Text(f"To check by hand: {' '.join(printing.workings(verdict))}")
 
 
-def _other_readings(endpoint: Endpoint, verdict: Verdict) -> Iterator[Block]:
+def _other_readings(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
     header, *cells = printing.sensitivity_rows(verdict)
     own = printing.outcome(verdict.passed)
     rows = [Row([capitalised(row[0]), *row[1:]], "alert" * (row[-1] != own)) for row in cells]
@@ -125,7 +129,7 @@ def _other_readings(endpoint: Endpoint, verdict: Verdict) -> Iterator[Block]:
     note = "\n".join(
         f"Not computed {problem}" for problem in printing.sensitivity_problems(verdict)
     )
-    yield Table("sensitivity", caption, header, "lrrrrr", rows, note)
+    yield PrintedTable("sensitivity", caption, header, "lrrrrr", rows, note)
     if verdict.groups:
         yield printed(
             "groups",
@@ -140,7 +144,7 @@ def _other_readings(endpoint: Endpoint, verdict: Verdict) -> Iterator[Block]:
         )
 
 
-def _descriptives(endpoint: Endpoint, frame: pd.DataFrame) -> Table:
+def _descriptives(endpoint: EndpointView, frame: pd.DataFrame) -> PrintedTable:
     notes = [f"Of the {len(endpoint.analysed)} subjects who were analysed."]
     if endpoint.study.design.kind == "replicate":
         notes.append("A subject's repeated values count separately.")
@@ -162,4 +166,4 @@ def _descriptives(endpoint: Endpoint, frame: pd.DataFrame) -> Table:
     ]
     caption = f"{endpoint.name}: descriptive statistics by treatment"
     header = ["Statistic", *frame["treatment"].map(TREATMENTS)]
-    return Table("descriptives", caption, header, "lrr", rows, " ".join(notes))
+    return PrintedTable("descriptives", caption, header, "lrr", rows, " ".join(notes))

@@ -9,17 +9,17 @@ from replicatebe.rules.assessment import Assessment
 from replicatebe.rules.rule import regulation
 from replicatebe.rules.selection import as_batch
 from replicatebe.rules.verdict import Verdict
-from replicatebe.study import Study
+from replicatebe.study import AnalysisSet
 
 Analysis = Assessment | Verdict | Fit
 FIT_LEVEL = 0.90
 
 
 @dataclass(frozen=True, eq=False)
-class Endpoint:
+class EndpointView:
     """An endpoint's values and what was made of them."""
 
-    study: Study
+    study: AnalysisSet
     result: Verdict | Fit  # holds the ratio that is reported
     verdict: Verdict | None
     fit: Fit | None
@@ -72,14 +72,16 @@ class Endpoint:
         return (float(found.min()), float(found.max())) if len(found) else None
 
 
-def endpoints(result: Analysis) -> list[Endpoint]:
+def endpoints(result: Analysis) -> list[EndpointView]:
     """List a result's endpoints."""
     if isinstance(result, Fit):
-        return [Endpoint(result._outcome.estimates.linear.study, result, None, result)]
+        return [EndpointView(result._outcome.estimates.matrices.study, result, None, result)]
     verdicts = list(result.values()) if isinstance(result, Assessment) else [result]
-    return [Endpoint(verdict._study, verdict, verdict, verdict.fit) for verdict in verdicts]
+    return [
+        EndpointView(verdict.analysis_set, verdict, verdict, verdict.fit) for verdict in verdicts
+    ]
 
 
-def analysed_in_any(each: list[Endpoint]) -> frozenset[str]:
+def analysed_in_any(each: list[EndpointView]) -> frozenset[str]:
     """Give the subjects of the statistics that endpoints share, such as the mean curves."""
     return frozenset().union(*(endpoint.analysed for endpoint in each))

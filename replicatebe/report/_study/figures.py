@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import special
 
 from replicatebe.report import _drawing as draw
-from replicatebe.report._study.endpoints import Endpoint
+from replicatebe.report._study.endpoints import EndpointView
 from replicatebe.report._study.rule_figures import forest, outlier_box, scaled_limits
 from replicatebe.rules.rule import regulation
-from replicatebe.study import Study
+from replicatebe.study import AnalysisSet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,13 +23,13 @@ MOST_NAMED = 4
 MOST_AS_VECTORS = 3000  # marks; more are drawn as one picture, which keeps the page light
 
 
-def study_figures(endpoints: list[Endpoint]) -> dict[str, "Figure"]:
+def study_figures(endpoints: list[EndpointView]) -> dict[str, "Figure"]:
     """Draw all the figures of a study."""
     with draw.house_style():
         return {"forest": forest(endpoints), **endpoint_figures(endpoints)}
 
 
-def endpoint_figures(endpoints: list[Endpoint]) -> dict[str, "Figure"]:
+def endpoint_figures(endpoints: list[EndpointView]) -> dict[str, "Figure"]:
     """Draw the figures that each endpoint has of its own."""
     figures = {}
     with draw.house_style():
@@ -41,7 +41,7 @@ def endpoint_figures(endpoints: list[Endpoint]) -> dict[str, "Figure"]:
                 if len(residuals):
                     figures[f"residuals_{name}"] = _against_fitted(name, residuals)
                     figures[f"quantiles_{name}"] = _quantiles(name, residuals)
-            if verdict is not None and regulation(verdict._applied).scales:
+            if verdict is not None and regulation(verdict.applied_rule).scales:
                 figures[f"limits_{name}"] = scaled_limits(endpoint, verdict)
             if verdict is not None and verdict.outliers:
                 figures[f"outliers_{name}"] = outlier_box(name, verdict.outliers)
@@ -57,7 +57,7 @@ def _marks(axes: "Axes", x: Any, y: Any, treatment: str, crowd: int) -> None:
     )  # fmt: skip
 
 
-def _values(study: Study) -> "Figure":
+def _values(study: AnalysisSet) -> "Figure":
     """Draw each subject's values across the periods, in a panel for each sequence."""
     design, values = study.design, np.exp(study.values)
     parallel, panels = design.kind == "parallel", len(design.sequences)

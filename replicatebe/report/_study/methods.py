@@ -4,7 +4,7 @@ from replicatebe import _format as show
 from replicatebe.models.choice import TITLES
 from replicatebe.models.describe import omission_sentences
 from replicatebe.models.result import Fit
-from replicatebe.report._study.endpoints import Endpoint
+from replicatebe.report._study.endpoints import EndpointView
 from replicatebe.rules.outliers import FENCE
 from replicatebe.rules.rule import regulation
 from replicatebe.rules.verdict import Verdict
@@ -29,7 +29,7 @@ _ADJUSTMENTS = {
 _OPTIMIZERS = {"newton": "Newton's method, with BFGS in reserve", "bfgs": "BFGS"}
 
 
-def paragraphs(endpoint: Endpoint) -> list[str]:
+def paragraphs(endpoint: EndpointView) -> list[str]:
     """Describe the estimation, and then the decision."""
     verdict, fit, level = endpoint.verdict, endpoint.fit, f"{100 * endpoint.level:.6g}%"
     base = endpoint.study.reading.log_base
@@ -59,7 +59,7 @@ def paragraphs(endpoint: Endpoint) -> list[str]:
 
 
 def _model(fit: Fit) -> str:
-    method = fit._method
+    method = fit.method
     structure = _MODELS[fit.model].format(structure=method.structure_name)
     how = "Estimation was by least squares"
     if fit.optimizer:
@@ -84,8 +84,8 @@ def _contrast(verdict: Verdict, column: str) -> str:
     ) + " and over the groups by their precision" * bool(verdict.design.groups)
 
 
-def _decision(endpoint: Endpoint, verdict: Verdict) -> list[str]:
-    own = regulation(verdict._applied)
+def _decision(endpoint: EndpointView, verdict: Verdict) -> list[str]:
+    own = regulation(verdict.applied_rule)
     sentences = [
         f"The rule was {verdict.rule}: {regulation(verdict.rule).title}, at a one-sided alpha of "
         f"{verdict.rule.alpha:g}."

@@ -10,26 +10,26 @@ from replicatebe.report._document import (
     NONE,
     Block,
     Bullets,
-    Column,
+    ColumnFormat,
+    PrintedTable,
     Row,
-    Table,
     amount,
     capitalised,
     facts,
     printed,
 )
-from replicatebe.report._study.endpoints import Endpoint
+from replicatebe.report._study.endpoints import EndpointView
 from replicatebe.report._study.tables import Tables
 
 TREATMENTS = {"T": "Test", "R": "Reference"}
 
 
-def model_blocks(endpoint: Endpoint, fit: Fit, tables: Tables) -> Iterator[Block]:
+def model_blocks(endpoint: EndpointView, fit: Fit, tables: Tables) -> Iterator[Block]:
     """Give the fit, the least-squares means, the variances and the tests."""
     # Every caption says so, since a table may be copied out of the page on its own.
     name = endpoint.name + (", supporting model" if endpoint.by_contrast else "")
     level, decimals = show.level_name(endpoint.level), endpoint.decimals
-    title, df_name = fit._method.title, fit._method.df_name
+    title, df_name = fit.method.title, fit.method.df_name
     entries = {
         "Model": capitalised(title),
         "Fixed effects": fit.fixed + (", and subject" if fit.model == "A" else ""),
@@ -63,10 +63,10 @@ def model_blocks(endpoint: Endpoint, fit: Fit, tables: Tables) -> Iterator[Block
         ],
     )
     yield _variances(name, fit, endpoint.verdict is not None)
-    tests: list[Column] = [("f", "F", "{:.4f}".format), ("pvalue", "p", show.pvalue)]
+    tests: list[ColumnFormat] = [("f", "F", "{:.4f}".format), ("pvalue", "p", show.pvalue)]
     if "anova" in tables:
         key, caption = "anova", "analysis of variance of the logs, with type III sums of squares"
-        middle: list[Column] = [
+        middle: list[ColumnFormat] = [
             ("df", "df", show.degrees),
             ("sum_of_squares", "Sum of squares", logs),
             ("mean_square", "Mean square", logs),
@@ -81,11 +81,11 @@ def model_blocks(endpoint: Endpoint, fit: Fit, tables: Tables) -> Iterator[Block
     if fit.model == "A" and fit.design.missing:
         tests.append(("pvalue_random", "p, synthesized", show.pvalue))
         note += " The last column uses an error term from expected mean squares, as SAS's RANDOM."
-    columns: list[Column] = [("effect", "Effect", None), *middle, *tests]
+    columns: list[ColumnFormat] = [("effect", "Effect", None), *middle, *tests]
     yield printed(key, f"{name}: {caption}", tables[key], columns, note)
 
 
-def _variances(name: str, fit: Fit, judged: bool) -> Table:
+def _variances(name: str, fit: Fit, judged: bool) -> PrintedTable:
     v, rows = fit.variances, []
     for title, test, reference in [
         ("Within subjects", v.within_test, v.within_reference),
@@ -106,7 +106,7 @@ def _variances(name: str, fit: Fit, judged: bool) -> Table:
             Row(("Subject by formulation", _six_decimals(v.interaction), NONE)),
         ]
     note = "These are the model's estimates. The rule's CVwR and CVwT are estimated separately."
-    return Table(
+    return PrintedTable(
         "variances",
         f"{name}: variance components of the logs",
         ("Component", "Estimate", "CV"),

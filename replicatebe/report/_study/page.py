@@ -8,15 +8,15 @@ from replicatebe.report._document import (
     NONE,
     Block,
     Bullets,
-    Page,
+    Document,
     Picture,
+    PrintedTable,
     Row,
     Section,
-    Table,
     amount,
 )
 from replicatebe.report._study import endpoint_section, subject_sections
-from replicatebe.report._study.endpoints import Analysis, Endpoint, analysed_in_any, endpoints
+from replicatebe.report._study.endpoints import Analysis, EndpointView, analysed_in_any, endpoints
 from replicatebe.report._study.figures import study_figures
 from replicatebe.report._study.tables import Tables, endpoint_tables
 from replicatebe.rules import printing
@@ -24,7 +24,7 @@ from replicatebe.rules.assessment import Assessment
 from replicatebe.rules.verdict import Verdict
 
 
-def study_page(result: Analysis) -> Page:
+def study_page(result: Analysis) -> Document:
     """Lay out the report of an assessment, a verdict or a fit."""
     each = endpoints(result)
     tables = {endpoint: endpoint_tables(endpoint) for endpoint in each}
@@ -34,7 +34,7 @@ def study_page(result: Analysis) -> Page:
     kinetics = []
     if study.concentrations is not None:
         kinetics = concentration_sections(study.concentrations, analysed_in_any(each))
-    return Page(
+    return Document(
         title="Bioequivalence report",
         subtitle=" · ".join(
             filter(None, [study.reading.file, study.design.name, f"{subjects} subjects"])
@@ -61,7 +61,7 @@ def study_page(result: Analysis) -> Page:
     )
 
 
-def _title(endpoint: Endpoint) -> str:
+def _title(endpoint: EndpointView) -> str:
     verdict = endpoint.verdict
     return endpoint.name + (
         f": {printing.outcome(verdict.passed)} under {verdict.rule.name}"
@@ -77,7 +77,7 @@ def _finding(result: Analysis) -> tuple[str, str, str]:
         interval = f"{show.level_name(0.90)} {show.span(result.ci())}"
         return (
             f"{result.response}: ratio {show.percent(result.ratio)}, {interval}",
-            f"By {result._method.title}. No rule was applied, so this report gives no verdict.",
+            f"By {result.method.title}. No rule was applied, so this report gives no verdict.",
             "plain",
         )
     verdicts = _verdicts(result)
@@ -98,7 +98,7 @@ def _verdicts(result: Assessment | Verdict) -> list[Verdict]:
     return list(result.values()) if isinstance(result, Assessment) else [result]
 
 
-def _results(tables: dict[Endpoint, Tables]) -> Table:
+def _results(tables: dict[EndpointView, Tables]) -> PrintedTable:
     """Give the one table that a dossier's summary needs."""
     levels = {show.level_name(endpoint.level) for endpoint in tables}
     rows, notes = [], []
@@ -126,10 +126,10 @@ def _results(tables: dict[Endpoint, Tables]) -> Table:
         ["n counts the subjects analysed. Means are geometric least-squares means.", *notes]
     )
     align = ("lrrrr" + ("r" if len(levels) == 1 else "v") + "rnlr")[: len(cells)]
-    return Table("results", "Summary of results", list(cells), align, rows, note, "dense")
+    return PrintedTable("results", "Summary of results", list(cells), align, rows, note, "dense")
 
 
-def _remarks(endpoint: Endpoint, verdict: Verdict) -> list[str]:
+def _remarks(endpoint: EndpointView, verdict: Verdict) -> list[str]:
     """Say what the columns cannot show: the other criteria, and whatever made it fail."""
     others = [
         f"{name} {value}, required {endpoint_section.relation(condition)}, {outcome}"
@@ -144,6 +144,6 @@ def _remarks(endpoint: Endpoint, verdict: Verdict) -> list[str]:
     return [f"{endpoint.name}: {'; '.join(others)}."] * bool(others)
 
 
-def _forest_caption(each: list[Endpoint]) -> str:
+def _forest_caption(each: list[EndpointView]) -> str:
     limits = ", against the limits that decide" if each[0].verdict is not None else ""
     return f"The ratio (diamond) and its confidence interval{limits}. The scale is logarithmic."

@@ -9,7 +9,7 @@ from replicatebe import _format as show
 from replicatebe.models.inference import variance_from_cv
 from replicatebe.models.result import Fit
 from replicatebe.report import _drawing as draw
-from replicatebe.report._study.endpoints import Endpoint
+from replicatebe.report._study.endpoints import EndpointView
 from replicatebe.rules.decisions import limits_at
 from replicatebe.rules.outliers import Outliers
 from replicatebe.rules.rule import regulation, unscaled_limits
@@ -42,7 +42,7 @@ class Bar(NamedTuple):
     point_limits: tuple[float, float] | None = None
 
 
-def forest(endpoints: list[Endpoint]) -> "Figure":
+def forest(endpoints: list[EndpointView]) -> "Figure":
     """Draw each endpoint's ratio and interval, against those limits that are criteria."""
     one_level = len({endpoint.level for endpoint in endpoints}) == 1
     bars = [
@@ -100,7 +100,7 @@ def _ratio_ticks(axis: Any, low: float, high: float) -> None:
         axis.set_ticks([tick for tick in ticks if low <= tick <= high])
 
 
-def _interval_style(endpoint: Endpoint, one_level: bool = True) -> dict[str, Any]:
+def _interval_style(endpoint: EndpointView, one_level: bool = True) -> dict[str, Any]:
     name = show.level_name(endpoint.level) if one_level else "Interval"
     return bar_style(name, decides=not endpoint.interval_is_no_criterion)
 
@@ -113,7 +113,7 @@ def bar_style(name: str, decides: bool) -> dict[str, Any]:
     return {"color": draw.BLUE, "linewidth": 2, "label": name, **ends}
 
 
-def _outcome(endpoint: Endpoint, one_level: bool) -> str:
+def _outcome(endpoint: EndpointView, one_level: bool) -> str:
     result, decimals = endpoint.result, endpoint.decimals
     level = "" if one_level else f"{show.level_name(endpoint.level)} "
     text = f"{show.percent(result.ratio, decimals)} ({level}{show.span(result.ci(), decimals)})"
@@ -129,13 +129,13 @@ def _outcome(endpoint: Endpoint, one_level: bool) -> str:
     return "\n".join(lines)
 
 
-def scaled_limits(endpoint: Endpoint, verdict: Verdict) -> "Figure":
+def scaled_limits(endpoint: EndpointView, verdict: Verdict) -> "Figure":
     """Draw a scaled rule's limits against CVwR, with this study on them."""
     assert verdict.cv_wr is not None
-    figure, own = draw.canvas(2.9), regulation(verdict._applied)
+    figure, own = draw.canvas(2.9), regulation(verdict.applied_rule)
     axes, narrow = figure.subplots(), own.procedure == "fda-nti"
     cv = np.linspace(0.001, max(0.30 if narrow else 0.70, 1.15 * verdict.cv_wr), 1400)
-    scaled, limits = limits_at(verdict._applied, variance_from_cv(cv))
+    scaled, limits = limits_at(verdict.applied_rule, variance_from_cv(cv))
     implied = scaled & (own.theta is not None)
     for limit, fixed in zip(limits, unscaled_limits(verdict.rule), strict=True):
         binding = np.full_like(cv, fixed) if narrow else np.where(implied, np.nan, limit)

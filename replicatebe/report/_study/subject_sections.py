@@ -11,22 +11,22 @@ from replicatebe.report._document import (
     NONE,
     Block,
     Bullets,
-    Column,
+    ColumnFormat,
+    PrintedTable,
     Row,
-    Table,
     Text,
     capitalised,
     printed,
 )
-from replicatebe.report._study.endpoints import Endpoint
+from replicatebe.report._study.endpoints import EndpointView
 from replicatebe.report._study.tables import Tables
 from replicatebe.rules.printing import said_once
 from replicatebe.rules.selection import ESTIMATES
 
-Study = dict[Endpoint, Tables]
+StudyTables = dict[EndpointView, Tables]
 
 
-def design_blocks(study: Study) -> Iterator[Block]:
+def design_blocks(study: StudyTables) -> Iterator[Block]:
     """Account for the subjects and values, and say how the table was read."""
     yield from map(Text, said_once({e.name: [_design_sentence(e)] for e in study}))
     yield from _tabulated_once(study, _sequences)
@@ -36,13 +36,15 @@ def design_blocks(study: Study) -> Iterator[Block]:
     yield Bullets(said_once({e.name: _reading_sentences(e) for e in study}))
 
 
-def listings(study: Study) -> Iterator[Block]:
+def listings(study: StudyTables) -> Iterator[Block]:
     """List the values that entered no analysis, and then all those that did."""
     yield from _tabulated_once(study, _exclusions)
     yield from (_individual(endpoint, tables) for endpoint, tables in study.items())
 
 
-def _tabulated_once(study: Study, make: Callable[[Endpoint, Tables], Table]) -> Iterator[Table]:
+def _tabulated_once(
+    study: StudyTables, make: Callable[[EndpointView, Tables], PrintedTable]
+) -> Iterator[PrintedTable]:
     made = {endpoint.name: make(endpoint, tables) for endpoint, tables in study.items()}
     for name, table in made.items():
         owners = [other for other in made if made[other] == table]
@@ -53,11 +55,11 @@ def _tabulated_once(study: Study, make: Callable[[Endpoint, Tables], Table]) -> 
             )
 
 
-def _design_sentence(endpoint: Endpoint) -> str:
+def _design_sentence(endpoint: EndpointView) -> str:
     return f"{describe.design_line(endpoint.study.design)}."
 
 
-def _entered_sentences(endpoint: Endpoint) -> list[str]:
+def _entered_sentences(endpoint: EndpointView) -> list[str]:
     if endpoint.verdict is None:
         return []
     table = endpoint.verdict.subjects
@@ -65,14 +67,14 @@ def _entered_sentences(endpoint: Endpoint) -> list[str]:
     return [f"Of {len(table)} subjects, {', '.join(counts)}."]
 
 
-def _reading_sentences(endpoint: Endpoint) -> list[str]:
+def _reading_sentences(endpoint: EndpointView) -> list[str]:
     reading, concentrations = endpoint.study.reading, endpoint.study.concentrations
     in_their_section = concentrations.notes if concentrations else ()
     sentences = [s for s in describe.reading_sentences(reading) if s not in in_their_section]
     return sentences + ["No row was left out."] * (not reading.excluded)
 
 
-def _sequences(endpoint: Endpoint, tables: Tables) -> Table:
+def _sequences(endpoint: EndpointView, tables: Tables) -> PrintedTable:
     return printed(
         "design",
         "subjects with at least one value, and their values",
@@ -88,23 +90,23 @@ def _sequences(endpoint: Endpoint, tables: Tables) -> Table:
     )
 
 
-def _left_out(endpoint: Endpoint, tables: Tables) -> Table:
+def _left_out(endpoint: EndpointView, tables: Tables) -> PrintedTable:
     rows = []
     if (table := tables.get("subjects")) is not None:
         reasons = table[table["reason"] != ""].groupby("reason", sort=False)["subject"]
         rows = [Row((reason, str(len(ids)), ", ".join(ids))) for reason, ids in reasons]
     header = ("Left out of (reason)", "Number", "Subjects")
-    return Table("subjects", "subjects left out of an estimate", header, "lrl", rows)
+    return PrintedTable("subjects", "subjects left out of an estimate", header, "lrl", rows)
 
 
-def _exclusions(endpoint: Endpoint, tables: Tables) -> Table:
+def _exclusions(endpoint: EndpointView, tables: Tables) -> PrintedTable:
     keys = ("row", "subject", "period", "treatment", "value", "reason")
-    columns: list[Column] = [(key, key.title(), None) for key in keys]
+    columns: list[ColumnFormat] = [(key, key.title(), None) for key in keys]
     caption = "rows of the input that entered no analysis"
     return replace(printed("exclusions", caption, tables["exclusions"], columns), style="dense")
 
 
-def _individual(endpoint: Endpoint, tables: Tables) -> Table:
+def _individual(endpoint: EndpointView, tables: Tables) -> PrintedTable:
     study, design = endpoint.study, endpoint.study.design
     values = study.values if study.reading.logged else np.exp(study.values)
     sequences, parallel = list(design.sequences), design.kind == "parallel"
@@ -121,7 +123,7 @@ def _individual(endpoint: Endpoint, tables: Tables) -> Table:
         rows.append(Row([*cells, "yes" if subject in endpoint.analysed else "no"]))
     labels = ["Subject", "Treatment" if parallel else "Sequence", *["Group"] * bool(design.groups)]
     figures = ["Value"] if parallel else [*(f"Period {p}" for p in design.periods), "Ratio T/R"]
-    return Table(
+    return PrintedTable(
         "values",
         f"{endpoint.name}: individual values" + ", as natural logarithms" * study.reading.logged,
         [*labels, *figures, "Analysed"],

@@ -8,15 +8,15 @@ import pandas as pd
 from replicatebe.models import describe
 from replicatebe.models.inference import cv_from_variance
 from replicatebe.models.result import Fit
-from replicatebe.report._study.endpoints import Endpoint
+from replicatebe.report._study.endpoints import EndpointView
 from replicatebe.rules.printing import deciding_criterion
-from replicatebe.study import Exclusion, Study
+from replicatebe.study import AnalysisSet, Exclusion
 
 Tables = dict[str, pd.DataFrame]
 _NO_LIMITS = (np.nan, np.nan)
 
 
-def study_tables(endpoints: list[Endpoint]) -> dict[str, pd.DataFrame]:
+def study_tables(endpoints: list[EndpointView]) -> dict[str, pd.DataFrame]:
     """Stack the endpoints' tables, with the response as the first column."""
     parts: dict[str, list[pd.DataFrame]] = {}
     for endpoint in endpoints:
@@ -30,7 +30,7 @@ def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
-def endpoint_tables(endpoint: Endpoint) -> dict[str, pd.DataFrame]:
+def endpoint_tables(endpoint: EndpointView) -> dict[str, pd.DataFrame]:
     """Give the tables that one endpoint has."""
     study, verdict, fit = endpoint.study, endpoint.verdict, endpoint.fit
     values = _values(study)
@@ -58,11 +58,11 @@ def endpoint_tables(endpoint: Endpoint) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _results(endpoint: Endpoint) -> pd.DataFrame:
+def _results(endpoint: EndpointView) -> pd.DataFrame:
     result, verdict = endpoint.result, endpoint.verdict
     lower, upper = result.ci(endpoint.level)
     row: dict[str, object] = {
-        "method": result._method.title if isinstance(result, Fit) else result.method,
+        "method": result.method.title if isinstance(result, Fit) else result.method,
         "ratio": result.ratio,
         "level": endpoint.level,
         "lower": lower,
@@ -86,7 +86,7 @@ def _or_nan(value: float | None) -> float:
     return np.nan if value is None else value
 
 
-def _values(study: Study) -> pd.DataFrame:
+def _values(study: AnalysisSet) -> pd.DataFrame:
     table = describe.values_table(study).rename(columns={"observed": "log_value"})
     if study.design.groups:
         groups = np.array(study.design.groups, dtype=object)[study.group]
@@ -102,7 +102,7 @@ def _subject_ratios(values: pd.DataFrame) -> pd.DataFrame:
     return table.assign(ratio=table["test"] / table["reference"])
 
 
-def _design(study: Study, values: pd.DataFrame) -> pd.DataFrame:
+def _design(study: AnalysisSet, values: pd.DataFrame) -> pd.DataFrame:
     missing = ((study.test | study.reference) & (study.rows < 0)).sum(axis=1)
     rows = []
     for index, (name, count) in enumerate(study.design.sequences.items()):

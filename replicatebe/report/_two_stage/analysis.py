@@ -14,15 +14,15 @@ from replicatebe.report._document import (
     Block,
     Bullets,
     Code,
-    Page,
+    Document,
     Picture,
+    PrintedTable,
     Row,
     Section,
-    Table,
     Text,
 )
 from replicatebe.report._study import endpoint_section, subject_sections
-from replicatebe.report._study.endpoints import Endpoint, analysed_in_any
+from replicatebe.report._study.endpoints import EndpointView, analysed_in_any
 from replicatebe.report._study.figures import endpoint_figures
 from replicatebe.report._study.rule_figures import Bar, bar_style, forest_of
 from replicatebe.report._study.tables import endpoint_tables, study_tables
@@ -41,7 +41,7 @@ class _Part(NamedTuple):
 
     key: str
     title: str
-    endpoints: list[Endpoint]
+    endpoints: list[EndpointView]
 
 
 def _analyses(result: Staged) -> list[Staged]:
@@ -51,11 +51,13 @@ def _analyses(result: Staged) -> list[Staged]:
 def _parts(result: Staged) -> list[_Part]:
     names = [
         ("1", "Stage 1"),
-        ("both", "Both stages") if result.plan._is_potvin else ("2", "Stage 2"),
+        ("both", "Both stages") if result.plan.is_potvin else ("2", "Stage 2"),
     ]
 
-    def fitted(own: Tested) -> Endpoint:
-        return Endpoint(own.fit._outcome.estimates.linear.study, own.fit, None, own.fit, own.level)
+    def fitted(own: Tested) -> EndpointView:
+        return EndpointView(
+            own.fit._outcome.estimates.matrices.study, own.fit, None, own.fit, own.level
+        )
 
     return [
         _Part(key, title, list(map(fitted, own._each)))
@@ -63,23 +65,23 @@ def _parts(result: Staged) -> list[_Part]:
     ]
 
 
-def stages_read(result: Staged) -> list[list[Endpoint]]:
+def stages_read(result: Staged) -> list[list[EndpointView]]:
     """Give each stage's endpoints as they were read, with no model."""
     firsts = _analyses(result)[0]._each
     return [
-        [Endpoint(study, own.fit, None, None) for study, own in zip(stage, firsts, strict=True)]
-        for stage in zip(*(own._studies for own in result._each), strict=True)
+        [EndpointView(study, own.fit, None, None) for study, own in zip(stage, firsts, strict=True)]
+        for stage in zip(*(own.analysis_sets for own in result._each), strict=True)
     ]
 
 
-def staged_page(result: Staged) -> Page:
+def staged_page(result: Staged) -> Document:
     """Lay out the report."""
     reserved, is_final = result.reservations, isinstance(result, Final)
     stages = stages_read(result)
     read = [{endpoint: endpoint_tables(endpoint) for endpoint in each} for each in stages]
     files = dict.fromkeys(each[0].study.reading.file for each in stages)
     kinetics = list(_kinetics(stages))
-    return Page(
+    return Document(
         title=f"Two-stage study: {'final' if is_final else 'interim'} analysis",
         subtitle=" · ".join(
             filter(None, [*files, stages[0][0].study.design.name, TITLES[result.plan.method]])
@@ -117,10 +119,10 @@ def staged_page(result: Staged) -> Page:
     )
 
 
-def _decisions(name: str, caption: str, result: Staged) -> Table:
+def _decisions(name: str, caption: str, result: Staged) -> PrintedTable:
     header, *cells = result._table()
     rows = [Row(row, "alert" * (row[-1] == "FAIL")) for row in cells]
-    return Table(name, caption, header, "lnrrrrr", rows, "\n".join(result.notes), "dense")
+    return PrintedTable(name, caption, header, "lnrrrrr", rows, "\n".join(result.notes), "dense")
 
 
 def _course(result: Staged) -> Iterator[Block]:
@@ -146,13 +148,15 @@ def _models(part: _Part) -> Iterator[Section]:
 def _of(stage: str, section: Section) -> Section:
     """Name the stage in every caption, since a table may be copied out on its own."""
     blocks = [
-        replace(own, caption=f"{stage}, {own.caption}") if isinstance(own, Table | Picture) else own
+        replace(own, caption=f"{stage}, {own.caption}")
+        if isinstance(own, PrintedTable | Picture)
+        else own
         for own in section.blocks
     ]
     return replace(section, title=f"{stage}: {section.title}", blocks=blocks)
 
 
-def _kinetics(stages: list[list[Endpoint]]) -> Iterator[list[Section]]:
+def _kinetics(stages: list[list[EndpointView]]) -> Iterator[list[Section]]:
     """Give the sections on each stage's concentrations, or once on a table that holds both."""
     subjects = [analysed_in_any(each) for each in stages]
     sources = [each[0].study.concentrations for each in stages]
@@ -164,7 +168,7 @@ def _kinetics(stages: list[list[Endpoint]]) -> Iterator[list[Section]]:
             yield [_of(f"Stage {number}", own) for own in concentration_sections(source, analysed)]
 
 
-def _provenance_of(result: Staged, stages: list[list[Endpoint]]) -> Iterator[Block]:
+def _provenance_of(result: Staged, stages: list[list[EndpointView]]) -> Iterator[Block]:
     sources = [each[0].study.concentrations or each[0].study.reading for each in stages]
     names = ["stage1", "stage2"][: len(sources)]
     inputs: dict[str, str] = {}

@@ -1,11 +1,11 @@
 """The plan, as every report of a study in two stages gives it."""
 
 from replicatebe.report import _provenance
-from replicatebe.report._document import Table, capitalised, facts
+from replicatebe.report._document import PrintedTable, capitalised, facts
 from replicatebe.two_stage.protocol import Protocol
 
 
-def plan_table(plan: Protocol) -> Table:
+def plan_table(plan: Protocol) -> PrintedTable:
     """Tabulate what the protocol fixes."""
     entries = {name: capitalised(text) for name, text in plan._facts().items()}
     return facts("plan", "What the protocol fixes", entries)

@@ -15,8 +15,8 @@ from replicatebe.report._document import (
     Block,
     Bullets,
     Code,
-    Column,
-    Page,
+    ColumnFormat,
+    Document,
     Picture,
     Section,
     Text,
@@ -94,12 +94,12 @@ def simulated_figures(result: Simulated) -> dict[str, "Figure"]:
     return figures
 
 
-def simulated_page(result: Simulated) -> Page:
+def simulated_page(result: Simulated) -> Document:
     """Lay out the report."""
     (finding, *rest), figures = result._findings(), simulated_figures(result)
     sizes = Picture("sizes", "The share of the studies that stay within a size.", figures["sizes"])
     repeat: list[Block] = [Text("This gives the result again:"), _call(result)]
-    return Page(
+    return Document(
         title="Two-stage planning report",
         subtitle=f"{result._job.design.design} · {TITLES[result.plan.method]}",
         finding=finding,
@@ -127,7 +127,7 @@ def _curve(result: Simulated, key: str, figure: "Figure") -> Iterator[Block]:
     caption = f"{CURVES[key]} against the true CVwR, with CVwT in the assumed proportion to it"
     yield Picture(key, f"{caption}{', for each endpoint on its own' * is_joint}. {source}", figure)
     percents = {"ratio": "True ratio", "cv_wr": "CVwR", "probability": CURVES[key]}
-    columns: list[Column] = [
+    columns: list[ColumnFormat] = [
         *[("endpoint", "Endpoint", None)] * is_joint,
         *((column, heading, show.percent) for column, heading in percents.items()),
         ("interval", "95% CI", str),

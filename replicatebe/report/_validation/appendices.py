@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from replicatebe.report._document import NONE, Block, Row, Section, Table, Text
+from replicatebe.report._document import NONE, Block, PrintedTable, Row, Section, Text
 from replicatebe.validation.results import PASSED, Validation
 
 _CASE_HEADER = (
@@ -54,7 +54,7 @@ def _numbered(prefix: str, items: list[Any]) -> dict[Any, str]:
     return {item: f"{prefix}{place}" for place, item in enumerate(dict.fromkeys(items), 1)}
 
 
-def _datasets(table: pd.DataFrame) -> Table:
+def _datasets(table: pd.DataFrame) -> PrintedTable:
     rows = []
     for origin, own in table.groupby("origin", sort=False):
         rows.append(Row(["Shipped with the package" if origin == "bundled" else origin], "group"))
@@ -68,7 +68,7 @@ def _datasets(table: pd.DataFrame) -> Table:
     note = "A verified file has the hash that the package records for the published file."
     header = ("File", "SHA-256 as found", "Status")
     note *= bool((table["status"] == "verified").any())
-    return Table("datasets", "Data files, by origin", header, "lcn", rows, note, "dense")
+    return PrintedTable("datasets", "Data files, by origin", header, "lcn", rows, note, "dense")
 
 
 def figure(value: Any, digits: int = 10) -> str:
@@ -99,7 +99,7 @@ def _differences(result: Validation, keys: Keys) -> Iterator[Block]:
             rows.append(Row([str(case.case), _call(case), case.quantity, *figures, source]))
     header = ("Case", "Data set and call", "Quantity", "Published", "Observed", "Source")
     caption = "Known differences, by reason"
-    yield Table("differences", caption, header, "nllrrr", rows, style="dense")
+    yield PrintedTable("differences", caption, header, "nllrrr", rows, style="dense")
 
 
 def _keys(keys: Keys) -> list[Block]:
@@ -108,11 +108,11 @@ def _keys(keys: Keys) -> list[Block]:
     ]
     explained = [Row((key, text)) for text, key in keys.reasons.items()]
     return [
-        Table(
+        PrintedTable(
             "sources", "Sources of the expected values", ("Key", "Source", "Evidence"), "nln",
             cited, style="dense",
         ),
-        Table(
+        PrintedTable(
             "reasons", "Reasons for the tolerances and known differences", ("Key", "Reason"), "nl",
             explained, style="dense",
         ),
@@ -141,7 +141,7 @@ def _all_cases(
         yield case_table("cases", f"{row.requirement}: {row.text}", own, keys)
 
 
-def case_table(name: str, caption: str, cases: pd.DataFrame, keys: Keys) -> Table:
+def case_table(name: str, caption: str, cases: pd.DataFrame, keys: Keys) -> PrintedTable:
     """Tabulate cases under the calls that gave them."""
     rows = []
     for call, group in itertools.groupby(cases.itertuples(), _call):
@@ -150,7 +150,7 @@ def case_table(name: str, caption: str, cases: pd.DataFrame, keys: Keys) -> Tabl
         for detail, alike in itertools.groupby(group, lambda case: case.detail):
             rows += [_case(case, keys) for case in alike]
             rows += [Row([detail], "detail")] if detail else []
-    return Table(name, caption, _CASE_HEADER, "nlvvrrrrr", rows, style="cases")
+    return PrintedTable(name, caption, _CASE_HEADER, "nlvvrrrrr", rows, style="cases")
 
 
 def _case(case: Any, keys: Keys) -> Row:

@@ -7,11 +7,11 @@ import pandas as pd
 from replicatebe.report._document import (
     Block,
     Bullets,
-    Page,
+    Document,
     Picture,
+    PrintedTable,
     Row,
     Section,
-    Table,
     Text,
     facts,
 )
@@ -44,7 +44,7 @@ def validation_tables(result: Validation) -> dict[str, pd.DataFrame]:
     }
 
 
-def validation_page(result: Validation, passing_cases: bool = True) -> Page:
+def validation_page(result: Validation, passing_cases: bool = True) -> Document:
     """Lay out the report of a validation, with or without a row for each case that passed."""
     found, keys = result.environment, Keys.of(result.cases)
     failed = result.cases[result.cases["status"] == FAILED]
@@ -54,7 +54,7 @@ def validation_page(result: Validation, passing_cases: bool = True) -> Page:
         "passes to the left of the line. Cases that must be equal are not drawn."
     )
     agreement = Picture("agreement", caption, validation_figures(result)["agreement"])
-    return Page(
+    return Document(
         title="Validation report",
         subtitle=f"replicatebe {found['replicatebe']} · {found['host']} · {found['time']}",
         finding=result.verdict + " (bundled cases only)" * (result.scope == "bundled"),
@@ -93,7 +93,7 @@ def _style(row: Any) -> str:
     return "alert" if row.failed or row.not_run else ""
 
 
-def _counts(result: Validation) -> Table:
+def _counts(result: Validation) -> PrintedTable:
     rows = [
         Row([KINDS[row.Index], *_tally(row)], _style(row)) for row in result.counts.itertuples()
     ]
@@ -103,10 +103,12 @@ def _counts(result: Validation) -> Table:
             "Our own checks include the known differences, where replicatebe does not give a "
             f"published figure: {len(result.differences)} in all, which an appendix explains."
         )
-    return Table("counts", "Cases by kind of evidence", ("Evidence", *_COUNTS), "lrrrr", rows, note)
+    return PrintedTable(
+        "counts", "Cases by kind of evidence", ("Evidence", *_COUNTS), "lrrrr", rows, note
+    )
 
 
-def _environment(found: dict[str, str]) -> Table:
+def _environment(found: dict[str, str]) -> PrintedTable:
     entries = {
         "Software": f"replicatebe {found['replicatebe']} on {found['python']}",
         "Libraries": ", ".join(f"{name} {found[name]}" for name in NUMERICAL),
@@ -117,7 +119,7 @@ def _environment(found: dict[str, str]) -> Table:
     return facts("environment", "What ran, where and when", entries)
 
 
-def _requirements(result: Validation) -> Table:
+def _requirements(result: Validation) -> PrintedTable:
     titles, rows = dict(result.topics[["topic", "title"]].to_numpy().tolist()), []
     for topic, own in result.requirements.groupby("topic", sort=False):
         rows.append(Row([titles.get(topic, "Known differences")], "group"))
@@ -133,7 +135,7 @@ def _requirements(result: Validation) -> Table:
         "that uses the greatest share of its tolerance, in the unit of its case."
     )
     caption = "Each requirement, and how its cases came out"
-    return Table("requirements", caption, header, "nlrrrnrr", rows, note, "cases")
+    return PrintedTable("requirements", caption, header, "nlrrrnrr", rows, note, "cases")
 
 
 def _signatures(result: Validation) -> list[Block]:
@@ -146,5 +148,5 @@ def _signatures(result: Validation) -> list[Block]:
             f"ended {result.verdict}, in the {result.scope} scope. Whether that makes the "
             "installation fit for your use is for those who sign to decide."
         ),
-        Table("signatures", "Signatures", header, "llll", rows, style="signatures"),
+        PrintedTable("signatures", "Signatures", header, "llll", rows, style="signatures"),
     ]

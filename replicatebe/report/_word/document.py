@@ -7,7 +7,16 @@ from collections.abc import Iterable
 from typing import assert_never
 
 from replicatebe._version import __version__
-from replicatebe.report._document import Block, Bullets, Code, Heading, Page, Picture, Table, Text
+from replicatebe.report._document import (
+    Block,
+    Bullets,
+    Code,
+    Document,
+    Heading,
+    Picture,
+    PrintedTable,
+    Text,
+)
 from replicatebe.report._drawing import saved
 from replicatebe.report._word import markup
 from replicatebe.report._word.markup import clean, element, field, paragraph, run
@@ -15,7 +24,7 @@ from replicatebe.report._word.styles import TEXT_WIDTH, blank_document
 from replicatebe.report._word.tables import table_markup
 
 
-def word(page: Page) -> bytes:
+def word(page: Document) -> bytes:
     """Render a page as a .docx file."""
     writer = _Writer(page)
     for text, style in [
@@ -38,7 +47,7 @@ def word(page: Page) -> bytes:
 class _Writer:
     """A document, and how many tables and figures it has so far."""
 
-    def __init__(self, page: Page) -> None:
+    def __init__(self, page: Document) -> None:
         self.document = blank_document(page.tone)
         self.counts: collections.Counter[str] = collections.Counter()
         about, maker = self.document.core_properties, f"replicatebe {__version__}"
@@ -64,7 +73,7 @@ class _Writer:
                     self.add(paragraph(run(block.text), "Code"))
                 case Bullets():
                     self.bullets(block)
-                case Table():
+                case PrintedTable():
                     self.table(block)
                 case Picture():
                     self.picture(block)
@@ -77,7 +86,7 @@ class _Writer:
         for item in bullets.items:
             self.add(paragraph(run(item), "Caution" if bullets.title else "ListBullet"))
 
-    def table(self, table: Table) -> None:
+    def table(self, table: PrintedTable) -> None:
         if table.rows:
             self.caption("Table", table.caption)
             self.add(table_markup(table))

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from replicatebe._arrays import Floats
-from replicatebe.report._document import Row, Table
+from replicatebe.report._document import PrintedTable, Row
 from replicatebe.report._word.markup import paragraph, run
 from replicatebe.report._word.styles import CELL_MARGIN, CELLS, TEXT_WIDTH, USUAL_CELLS
 
@@ -19,7 +19,7 @@ _GAP = 6  # points more where text follows numbers
 _RUN_STYLES = {"header": "Strong", "group": "Strong", "detail": "Emphasis", "alert": "Alert"}
 
 
-def table_markup(table: Table) -> str:
+def table_markup(table: PrintedTable) -> str:
     """Give a table whose header repeats on each page, and whose rows do not break."""
     name, size = CELLS.get(table.style, USUAL_CELLS)
     widths = (20 * _widths(table, size)).astype(int).tolist()
@@ -60,7 +60,7 @@ def _cells(row: Row, align: str, widths: list[int], style: str, keep: bool) -> s
     return "".join(cell(*each) for each in zip(row.cells, align, sized, strict=True))
 
 
-def _widths(table: Table, size: float) -> Floats:
+def _widths(table: PrintedTable, size: float) -> Floats:
     """Share out the page in points, as a browser does: first what cannot break, then the rest."""
     if table.style == "signatures":
         return np.full(len(table.align), TEXT_WIDTH.pt / len(table.align))
