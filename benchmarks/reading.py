@@ -17,7 +17,8 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from replicatebe.study import prepare, read
+from replicatebe.analysis.sources import prepare
+from replicatebe.data.source import read
 
 SUBJECTS = (4_000, 40_000)
 LARGEST_RATIO = 20  # linear is 10 and quadratic 100; the rest is room for processor caches

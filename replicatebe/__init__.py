@@ -12,21 +12,20 @@ from replicatebe.engine.runtime import forks as _forks  # noqa: F401, to see eve
 
 if TYPE_CHECKING:
     from replicatebe import datasets, equivalence
-    from replicatebe.models.fitting import fit
-    from replicatebe.models.result import Fit
+    from replicatebe.analysis.assessment import Assessment, assess
+    from replicatebe.analysis.fit import Fit, fit
+    from replicatebe.analysis.verdict import Verdict
+    from replicatebe.data.source import read
     from replicatebe.noncompartmental import nca
     from replicatebe.planning.alpha import adjusted_alpha
     from replicatebe.planning.pilot import Pilot
     from replicatebe.planning.power import power
     from replicatebe.planning.sample_size import sample_size
     from replicatebe.report import write_data, write_report
-    from replicatebe.rules.assessment import Assessment, assess
     from replicatebe.rules.rule import Rule
-    from replicatebe.rules.verdict import Verdict
     from replicatebe.simulation.generator import generate
     from replicatebe.simulation.runner import simulate, type1_error
     from replicatebe.simulation.scenario import Scenario
-    from replicatebe.study import read
     from replicatebe.two_stage.plan import TwoStage
     from replicatebe.validation.harness import validate
 
@@ -61,20 +60,20 @@ __all__ = [
 
 _MODULES = ("datasets", "equivalence")
 _HOMES = {
-    "Assessment": "rules.assessment",
-    "Fit": "models.result",
+    "Assessment": "analysis.assessment",
+    "Fit": "analysis.fit",
     "Pilot": "planning.pilot",
     "Rule": "rules.rule",
     "Scenario": "simulation.scenario",
     "TwoStage": "two_stage.plan",
-    "Verdict": "rules.verdict",
+    "Verdict": "analysis.verdict",
     "adjusted_alpha": "planning.alpha",
-    "assess": "rules.assessment",
-    "fit": "models.fitting",
+    "assess": "analysis.assessment",
+    "fit": "analysis.fit",
     "generate": "simulation.generator",
     "nca": "noncompartmental",
     "power": "planning.power",
-    "read": "study",
+    "read": "data.source",
     "sample_size": "planning.sample_size",
     "simulate": "simulation.runner",
     "type1_error": "simulation.runner",

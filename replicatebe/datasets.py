@@ -4,7 +4,7 @@ import pandas as pd
 
 from replicatebe import _checks
 from replicatebe._files import shipped
-from replicatebe.study import read
+from replicatebe.data.source import read
 
 __all__ = ["load", "names"]
 

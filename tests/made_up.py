@@ -9,7 +9,7 @@ import pytest
 
 import replicatebe as rbe
 from replicatebe._errors import InputError
-from replicatebe.study import prepare
+from replicatebe.analysis.sources import prepare
 
 
 def clean(sequences=("TRTR", "RTRT"), subjects=8):

@@ -130,7 +130,7 @@ def nca(
     warn(result.warnings)
     answer(result, json, report)
     if output is not None:
-        from replicatebe.files.writing import write_csv
+        from replicatebe.io.writing import write_csv
 
         write_csv(result.table, output)
         wrote(output)

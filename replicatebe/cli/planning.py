@@ -22,7 +22,7 @@ Studies = Annotated[
 
 def plan(function: Callable[..., Any], given: dict[str, Any]) -> None:
     """Call a planning function with a command's arguments, and answer."""
-    from replicatebe.files.writing import write_csv
+    from replicatebe.io.writing import write_csv
 
     json, report, studies = (given.pop(name, None) for name in ("json", "report", "studies"))
     check_report(report)  # now, and not after an hour's work
@@ -107,7 +107,7 @@ def generate(
 
     from replicatebe._files import write_whole
     from replicatebe._plain import plain
-    from replicatebe.files.writing import write_csv
+    from replicatebe.io.writing import write_csv
     from replicatebe.simulation.assumptions import assumptions
 
     warn(assumptions(scenario))

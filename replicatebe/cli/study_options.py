@@ -98,7 +98,7 @@ def with_study_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(file: Path, **given: Any) -> None:
-        from replicatebe.study import read  # not earlier, so that --help loads no pandas
+        from replicatebe.data.source import read  # not earlier, so --help loads no pandas
 
         reading = {name: given.pop(name, None) for name in _READ_FLAGS}
         flags = {name: given.pop(name, None) for name in _STUDY_FLAGS}

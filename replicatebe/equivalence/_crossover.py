@@ -6,8 +6,10 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
-from replicatebe.models.describe import omission_sentences
-from replicatebe.study import Frame, StudyOptions, prepare, prepare_raw
+from replicatebe.analysis.describe import omission_sentences
+from replicatebe.analysis.sources import prepare, prepare_raw
+from replicatebe.data.options import StudyOptions
+from replicatebe.data.source import Frame
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from replicatebe import _checks
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
+from replicatebe.data.options import StudyOptions
+from replicatebe.data.source import Frame
 from replicatebe.equivalence import _inputs as check
 from replicatebe.equivalence._crossover import Crossover, crossover
 from replicatebe.equivalence._resampling import (
@@ -22,7 +24,6 @@ from replicatebe.equivalence._resampling import (
     replicate,
 )
 from replicatebe.equivalence._results import DistanceResult
-from replicatebe.study import Frame, StudyOptions
 
 # Two sets of cells in the table of subjects by periods, and the weight of their squared distance.
 Comparison = tuple[Bools, Bools, float]

@@ -11,13 +11,14 @@ from scipy import optimize, stats
 from replicatebe import _checks
 from replicatebe._arrays import Floats
 from replicatebe._errors import InputError
+from replicatebe.data.options import StudyOptions
+from replicatebe.data.source import Frame
 from replicatebe.equivalence import _inputs as check
 from replicatebe.equivalence._crossover import Crossover, crossover, two_by_two
 from replicatebe.equivalence._resampling import RESAMPLES, Percentile, redraw_rows, replicate
 from replicatebe.equivalence._results import DistanceResult, clipped
 from replicatebe.models.inference import STANDARD_LIMITS, Difference
 from replicatebe.rules.decisions import howe_upper_bound
-from replicatebe.study import Frame, StudyOptions
 
 SIGMA0 = 0.2
 THETA_P = (math.log(1.25) ** 2 + 0.02) / SIGMA0**2

@@ -9,11 +9,12 @@ from scipy import optimize, stats
 from replicatebe import _checks
 from replicatebe._arrays import Floats
 from replicatebe._errors import InputError
+from replicatebe.data.options import StudyOptions
+from replicatebe.data.source import Frame
 from replicatebe.equivalence import _inputs as check
 from replicatebe.equivalence._crossover import Crossover, two_by_two
 from replicatebe.equivalence._results import Result, both_sides
 from replicatebe.equivalence._student import Student
-from replicatebe.study import Frame, StudyOptions
 
 LARGEST_T = 10_000  # not far beyond this, SciPy's noncentral t fails
 CARRYOVER_WARNING = (

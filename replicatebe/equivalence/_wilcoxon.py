@@ -13,10 +13,11 @@ from scipy import stats
 from replicatebe import _checks
 from replicatebe._arrays import Floats
 from replicatebe._errors import InputError
+from replicatebe.data.options import StudyOptions
+from replicatebe.data.source import Frame
 from replicatebe.equivalence import _inputs as check
 from replicatebe.equivalence._crossover import two_by_two
 from replicatebe.equivalence._results import Result, both_sides, exponentiated
-from replicatebe.study import Frame, StudyOptions
 
 EXACT_BELOW = 50  # R's rule, as is the normal approximation whenever there are ties
 MAX_PAIRS = 25_000_000

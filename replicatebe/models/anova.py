@@ -9,11 +9,9 @@ from scipy import special
 from replicatebe._arrays import Bools, Floats
 from replicatebe.engine.statistics import Statistics
 from replicatebe.engine.sweep import LeastSquares
-from replicatebe.models.estimates import Estimates
+from replicatebe.models.estimates import Estimates, Outcome, Variances
 from replicatebe.models.inference import Difference
-from replicatebe.models.linear import ModelMatrices, regress_within_subjects
-from replicatebe.models.outcome import Outcome
-from replicatebe.models.variances import Variances
+from replicatebe.models.matrices import ModelMatrices, regress_within_subjects
 
 
 def mean_square(fitted: LeastSquares, df: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools
 from replicatebe.engine.solution import METHOD_B, Solution, Status, Structure
-from replicatebe.models.variances import Variances
+from replicatebe.models.estimates import Variances
 
 # Beyond this ratio of the variances between and within subjects, rounding reaches the df.
 LOPSIDED = 1e6

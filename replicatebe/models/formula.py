@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._errors import InputError
+from replicatebe.data.analysis_set import AnalysisSet, covariate, written_numbers
 from replicatebe.models.effects import Factor, Term
-from replicatebe.study import AnalysisSet, covariate, written_numbers
 
 LONGEST_FORMULA = 1000
 MOST_TERMS = 5000  # before any are merged; the limit on columns comes later

@@ -16,10 +16,9 @@ from replicatebe.engine.start import Start, by_moments
 from replicatebe.engine.statistics import Statistics
 from replicatebe.models.choice import Method
 from replicatebe.models.components import Components
-from replicatebe.models.estimates import Estimates
+from replicatebe.models.estimates import Estimates, Outcome
 from replicatebe.models.inference import Difference
-from replicatebe.models.linear import ModelMatrices, regress, regress_within_subjects
-from replicatebe.models.outcome import Outcome
+from replicatebe.models.matrices import ModelMatrices, regress, regress_within_subjects
 
 # With fewer df the interval runs from 0 to infinity: the data do not determine the standard error.
 FEWEST_DF = 0.1

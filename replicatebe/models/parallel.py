@@ -9,11 +9,9 @@ from replicatebe.engine.degrees_of_freedom import satterthwaite
 from replicatebe.engine.statistics import Statistics, overall
 from replicatebe.engine.sweep import ALIASED
 from replicatebe.models.anova import last_effect, require_residual
-from replicatebe.models.estimates import Estimates
+from replicatebe.models.estimates import Estimates, Outcome, Variances
 from replicatebe.models.inference import Difference
-from replicatebe.models.linear import ModelMatrices, regress
-from replicatebe.models.outcome import Outcome
-from replicatebe.models.variances import Variances
+from replicatebe.models.matrices import ModelMatrices, regress
 
 # The intercept and the treatment effect, from the means of Test and Reference.
 _FROM_MEANS = np.array([[0.0, 1], [1, -1]])

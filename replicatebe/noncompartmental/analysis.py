@@ -8,23 +8,21 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._errors import InputError
-from replicatebe.files.cells import Column
-from replicatebe.files.findings import Findings, listing, option
-from replicatebe.files.source import attached
-from replicatebe.files.table import as_table
+from replicatebe._findings import Findings, listing, option
+from replicatebe.data.options import StudyOptions, as_list, check_options
+from replicatebe.data.profiles import EXCLUDE, with_omissions
+from replicatebe.data.sample_layouts import find_layout, has_samples
+from replicatebe.data.source import Frame, as_frame, origin
+from replicatebe.io.cells import Column
+from replicatebe.io.table import as_table, attached
 from replicatebe.noncompartmental import listings
 from replicatebe.noncompartmental.checks import run_checks, warnings_of
-from replicatebe.noncompartmental.columns import find_layout, has_samples
-from replicatebe.noncompartmental.other_columns import carried_columns
 from replicatebe.noncompartmental.parameters import Parameters, parameters
 from replicatebe.noncompartmental.policies import Prepared, apply_policies
-from replicatebe.noncompartmental.profiles import EXCLUDE, with_omissions
 from replicatebe.noncompartmental.ranges import check_ranges, slope_ranges
 from replicatebe.noncompartmental.result import NCA
-from replicatebe.noncompartmental.samples import Samples, find_samples, is_zero
+from replicatebe.noncompartmental.samples import Samples, carried_columns, find_samples, is_zero
 from replicatebe.noncompartmental.settings import Settings, checked_settings
-from replicatebe.tables.frames import Frame, as_frame, origin
-from replicatebe.tables.options import StudyOptions, as_list, check_options
 
 Range = tuple[float, float]
 

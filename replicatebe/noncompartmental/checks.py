@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._arrays import Bools, Floats
-from replicatebe.files.findings import listing
+from replicatebe._findings import listing
+from replicatebe.data.profiles import Profiles, is_omitted
 from replicatebe.noncompartmental.parameters import Parameters
-from replicatebe.noncompartmental.profiles import Profiles, is_omitted
 from replicatebe.noncompartmental.settings import Settings
 from replicatebe.noncompartmental.slope import FEWEST_POINTS
 

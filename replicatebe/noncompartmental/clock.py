@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe.files.cells import MISSING, text
-from replicatebe.files.findings import Findings, listing, option, quoted
+from replicatebe._findings import Findings, listing, option, quoted
+from replicatebe.data.concentrations import NO_SAMPLE, numbers_and_words
+from replicatebe.data.records import Records
+from replicatebe.data.sample_layouts import SampleColumns, flag
+from replicatebe.data.times import on_one_scale, written_time
+from replicatebe.io.cells import MISSING, text
 from replicatebe.noncompartmental.curves import Curves, pick
-from replicatebe.noncompartmental.entries import NO_SAMPLE, numbers_and_words
-from replicatebe.noncompartmental.layout import SampleColumns, flag
 from replicatebe.noncompartmental.settings import Settings
-from replicatebe.noncompartmental.times import on_one_scale, written_time
-from replicatebe.tables.records import Records
 
 MOST_SAMPLES = 10_000  # in one profile
 LARGEST_DEVIATION = 0.1  # of a profile's usual sample from its nominal time, in schedules' lengths

@@ -6,11 +6,11 @@ from typing import Any, cast
 
 import pandas as pd
 
+from replicatebe.data.exclusions import Omission
+from replicatebe.data.options import StudyOptions, as_list, check_options
+from replicatebe.data.profiles import EXCLUDE, is_omitted, with_omissions
 from replicatebe.noncompartmental.checks import warnings_of
-from replicatebe.noncompartmental.profiles import EXCLUDE, is_omitted, with_omissions
 from replicatebe.noncompartmental.result import NCA
-from replicatebe.tables.omissions import Omission
-from replicatebe.tables.options import StudyOptions, as_list, check_options
 
 
 def for_analysis(result: NCA, options: StudyOptions) -> tuple[pd.DataFrame, StudyOptions]:

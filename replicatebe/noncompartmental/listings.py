@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe.files.cells import Labels, joint_codes, text
+from replicatebe.data.records import Records
+from replicatebe.io.cells import Labels, joint_codes, text
 from replicatebe.noncompartmental.policies import Prepared
 from replicatebe.noncompartmental.samples import Samples
-from replicatebe.tables.records import Records
 
 
 def used_samples(samples: Samples, prepared: Prepared, in_slope: Bools) -> pd.DataFrame:

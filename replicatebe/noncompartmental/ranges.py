@@ -6,12 +6,12 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
-from replicatebe.files.findings import Findings, listing
+from replicatebe._findings import Findings, listing
+from replicatebe.data.exclusions import whom_meant
+from replicatebe.data.profiles import Profiles
+from replicatebe.data.records import Records
 from replicatebe.noncompartmental.curves import Curves
-from replicatebe.noncompartmental.profiles import Profiles
 from replicatebe.noncompartmental.settings import time_range
-from replicatebe.tables.omissions import whom_meant
-from replicatebe.tables.records import Records
 
 _EXAMPLE = "slopes={('7', 3): (8, 24)}"
 _NO_SLOPE = (np.inf, np.inf)  # a range that holds no sample

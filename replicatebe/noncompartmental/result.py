@@ -8,14 +8,14 @@ import pandas as pd
 
 from replicatebe import _format as show
 from replicatebe._errors import InputError
+from replicatebe._findings import listing, quoted
 from replicatebe._plain import public_fields
-from replicatebe.files.findings import listing, quoted
-from replicatebe.files.table import as_table
+from replicatebe.data.options import StudyOptions
+from replicatebe.data.profiles import DESIGN, Profiles, is_omitted
+from replicatebe.io.table import as_table
 from replicatebe.noncompartmental import settings as choices
 from replicatebe.noncompartmental.checks import CHECKS, has_truncated_area
-from replicatebe.noncompartmental.profiles import DESIGN, Profiles, is_omitted
 from replicatebe.noncompartmental.settings import Settings
-from replicatebe.tables.options import StudyOptions
 
 MOST_PRINTED = 200  # profiles
 MOST_SENTENCES = 8  # of one check

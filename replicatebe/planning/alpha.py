@@ -9,7 +9,7 @@ from replicatebe._errors import InputError
 from replicatebe.models.inference import cv_from_variance
 from replicatebe.planning.results import AdjustedAlpha, WorstCase
 from replicatebe.rules.decisions import decide
-from replicatebe.rules.evidence import RuleEstimates
+from replicatebe.rules.estimates import RuleEstimates
 from replicatebe.rules.regulations import EXPANSION_SWITCH, FDA_SWITCH
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
 from replicatebe.simulation.job import SimulationSpec

@@ -8,8 +8,7 @@ import numpy as np
 from scipy import special
 
 from replicatebe._arrays import Floats
-from replicatebe.models.inference import variance_from_cv
-from replicatebe.models.quantiles import t_quantile
+from replicatebe.models.inference import t_quantile, variance_from_cv
 from replicatebe.rules.rule import regulation, unscaled_limits
 from replicatebe.simulation.forms import regressions
 from replicatebe.simulation.job import SimulatedEndpoint

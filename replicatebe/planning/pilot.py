@@ -9,10 +9,14 @@ from replicatebe import _checks
 from replicatebe import _format as show
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
+from replicatebe.analysis.fit import Fit
 from replicatebe.models.anova import require_residual
-from replicatebe.models.inference import cv_from_variance, variance_from_cv
-from replicatebe.models.quantiles import chi2_quantile, t_quantile
-from replicatebe.models.result import Fit
+from replicatebe.models.inference import (
+    chi2_quantile,
+    cv_from_variance,
+    t_quantile,
+    variance_from_cv,
+)
 from replicatebe.simulation.defaults import Derived, is_given
 from replicatebe.simulation.forms import regressions
 from replicatebe.simulation.scenario import LARGEST_CV, SMALLEST_CV, Scenario

@@ -7,34 +7,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from replicatebe._document import Document
 from replicatebe._errors import InputError
 from replicatebe._files import REPORT_ENDINGS, output_path, write_whole
 from replicatebe.noncompartmental import NCA
-from replicatebe.report._concentrations.figures import concentration_figures
-from replicatebe.report._concentrations.sections import concentration_page
-from replicatebe.report._concentrations.tables import concentration_tables
-from replicatebe.report._document import Document
+from replicatebe.report._concentration_figures import concentration_figures
+from replicatebe.report._concentration_sections import concentration_page
+from replicatebe.report._concentration_tables import concentration_tables
 from replicatebe.report._html import html
-from replicatebe.report._planning.curves import Plan, plan_tables
-from replicatebe.report._planning.figures import plan_figures
-from replicatebe.report._planning.page import planning_page
-from replicatebe.report._study.endpoints import Analysis, analysed_in_any, endpoints
-from replicatebe.report._study.figures import study_figures
-from replicatebe.report._study.page import study_page
-from replicatebe.report._study.tables import study_tables
-from replicatebe.report._two_stage.analysis import (
-    Staged,
-    staged_figures,
-    staged_page,
-    staged_tables,
-)
-from replicatebe.report._two_stage.simulation import (
+from replicatebe.report._planning import planning_page
+from replicatebe.report._planning_curves import Plan, plan_figures, plan_tables
+from replicatebe.report._study import study_page
+from replicatebe.report._study_figures import study_figures
+from replicatebe.report._study_tables import Analysis, analysed_in_any, endpoints, study_tables
+from replicatebe.report._two_stage import Staged, staged_figures, staged_page, staged_tables
+from replicatebe.report._two_stage_simulation import (
     simulated_figures,
     simulated_page,
     simulated_tables,
 )
-from replicatebe.report._validation.agreement import validation_figures
-from replicatebe.report._validation.page import validation_page, validation_tables
+from replicatebe.report._validation import validation_figures, validation_page, validation_tables
 from replicatebe.two_stage.simulation import Simulated
 from replicatebe.validation.results import Validation
 

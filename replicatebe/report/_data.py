@@ -7,17 +7,17 @@ import pandas as pd
 
 from replicatebe._errors import InputError
 from replicatebe._files import output_path
-from replicatebe.files.numbers import number
-from replicatebe.files.writing import write_csv, write_xpt
-from replicatebe.models.describe import values_table
-from replicatebe.models.result import Fit
+from replicatebe.analysis.describe import values_table
+from replicatebe.analysis.fit import Fit
+from replicatebe.data.analysis_set import AnalysisSet, covariate
+from replicatebe.data.options import LOG_BASES
+from replicatebe.data.selection import formula_columns
+from replicatebe.data.treatments import LETTERS
+from replicatebe.io.cells import number
+from replicatebe.io.writing import write_csv, write_xpt
 from replicatebe.report import _provenance
-from replicatebe.report._study.endpoints import Analysis, EndpointView, endpoints
-from replicatebe.report._two_stage.analysis import Staged, stages_read
-from replicatebe.study import AnalysisSet, covariate
-from replicatebe.study.rows import formula_columns
-from replicatebe.tables.options import LOG_BASES
-from replicatebe.tables.treatments import LETTERS
+from replicatebe.report._study_tables import Analysis, EndpointView, endpoints
+from replicatebe.report._two_stage import Staged, stages_read
 
 LABELS = {
     "SUBJECT": "Subject",

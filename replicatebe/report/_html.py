@@ -5,8 +5,8 @@ import itertools
 from importlib import resources
 from typing import TYPE_CHECKING
 
+from replicatebe._document import Document
 from replicatebe._version import __version__
-from replicatebe.report._document import Document
 from replicatebe.report._drawing import saved
 
 if TYPE_CHECKING:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from replicatebe._document import Block, Code, PrintedTable, Text, facts
+from replicatebe.analysis.assessment import Assessment
+from replicatebe.analysis.fit import Fit
+from replicatebe.analysis.verdict import Verdict
+from replicatebe.data.analysis_set import AnalysisSet, Reading
 from replicatebe.models.effects import design_terms
-from replicatebe.models.result import Fit
 from replicatebe.noncompartmental import NCA
-from replicatebe.report._document import Block, Code, PrintedTable, Text, facts
-from replicatebe.rules.assessment import Assessment
 from replicatebe.rules.rule import Rule
-from replicatebe.rules.verdict import Verdict
 from replicatebe.simulation.defaults import arguments_of
-from replicatebe.study import AnalysisSet, Reading
 from replicatebe.validation.installation import NUMERICAL, environment
 
 LINE = 88

@@ -7,10 +7,14 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe._format import rounded
-from replicatebe.models.inference import Difference, cv_from_variance, variance_from_cv
-from replicatebe.models.quantiles import chi2_quantile, f_quantile
-from replicatebe.rules.contrasts import VarianceEstimate
-from replicatebe.rules.evidence import RuleEstimates, fda_scales
+from replicatebe.models.inference import (
+    Difference,
+    chi2_quantile,
+    cv_from_variance,
+    f_quantile,
+    variance_from_cv,
+)
+from replicatebe.rules.estimates import RuleEstimates, VarianceEstimate, fda_scales
 from replicatebe.rules.regulations import EXACTLY, EXPANSION, EXPANSION_SWITCH, FDA_NTI_SD_RATIO
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
 

@@ -10,9 +10,9 @@ import numpy as np
 from replicatebe import _checks
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
+from replicatebe.data.endpoints import KINDS, endpoint_kind
 from replicatebe.models.choice import COVARIANCES, DF_NAMES, TITLES, WITHIN, Method, choose
-from replicatebe.rules.contrasts import contrast_weights, periods_cancel
-from replicatebe.rules.endpoints import KINDS, endpoint_kind
+from replicatebe.rules.estimates import contrast_weights, periods_cancel
 from replicatebe.rules.regulations import REGULATIONS, Regulation
 
 _CHOICES: dict[str, Collection[str]] = {

@@ -13,8 +13,7 @@ from replicatebe.models import anova, mixed, parallel
 from replicatebe.models.choice import Method
 from replicatebe.models.effects import FixedEffects, design_factors, design_terms
 from replicatebe.models.inference import Difference
-from replicatebe.rules.contrasts import Subjects
-from replicatebe.rules.evidence import Estimators
+from replicatebe.rules.estimates import Estimators, Subjects
 from replicatebe.simulation.generator import LARGEST_CHUNK, due_test
 from replicatebe.simulation.scenario import Scenario
 

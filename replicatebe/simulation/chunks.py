@@ -7,8 +7,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe.models.inference import Difference
-from replicatebe.rules.contrasts import VarianceEstimate
-from replicatebe.rules.evidence import Estimators, RuleEstimates, gather
+from replicatebe.rules.estimates import Estimators, RuleEstimates, VarianceEstimate, gather
 from replicatebe.rules.rule import regulation
 from replicatebe.simulation.batch import source_of_subjects
 from replicatebe.simulation.forms import has_forms, needed_forms, source_of_statistics

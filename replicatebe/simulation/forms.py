@@ -15,9 +15,13 @@ from replicatebe.engine.statistics import REFERENCE, overall, within_subjects
 from replicatebe.engine.sweep import LeastSquares
 from replicatebe.models.choice import Method
 from replicatebe.models.inference import Difference
-from replicatebe.models.linear import regress, regress_replicates, regress_within_subjects
-from replicatebe.rules.contrasts import VarianceEstimate, contrast_weights, mean_contrast
-from replicatebe.rules.evidence import Estimators
+from replicatebe.models.matrices import regress, regress_replicates, regress_within_subjects
+from replicatebe.rules.estimates import (
+    Estimators,
+    VarianceEstimate,
+    contrast_weights,
+    mean_contrast,
+)
 from replicatebe.rules.regulations import Regulation
 from replicatebe.simulation.batch import fit_marked, least_squares, reducer
 from replicatebe.simulation.generator import due_test

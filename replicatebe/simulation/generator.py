@@ -15,7 +15,7 @@ import pandas as pd
 from replicatebe import _checks
 from replicatebe._arrays import Bools, Floats
 from replicatebe.models.inference import variance_from_cv
-from replicatebe.rules.contrasts import Subjects
+from replicatebe.rules.estimates import Subjects
 from replicatebe.simulation.scenario import Scenario, require_scenario
 
 # These two decide which random numbers each study gets, so changing them changes every result.

@@ -11,7 +11,7 @@ import pandas as pd
 from replicatebe._arrays import Floats, Ints
 from replicatebe.models.inference import cv_from_variance
 from replicatebe.rules.decisions import decide, true_upper_limit
-from replicatebe.rules.evidence import RuleEstimates
+from replicatebe.rules.estimates import RuleEstimates
 from replicatebe.rules.rule import Rule
 from replicatebe.simulation.chunks import analyse, shape
 from replicatebe.simulation.job import SimulationSpec

@@ -10,13 +10,15 @@ import numpy as np
 from scipy import special
 
 from replicatebe._errors import ConvergenceError, InputError
+from replicatebe.analysis.evaluation import Evaluation, converged_fit, evaluate
+from replicatebe.analysis.fit import Fit
+from replicatebe.analysis.sources import Reread
+from replicatebe.data.analysis_set import AnalysisSet
+from replicatebe.data.selection import explaining_refusals
 from replicatebe.models import anova
 from replicatebe.models.inference import Difference, cv_from_variance
-from replicatebe.models.linear import ModelMatrices
-from replicatebe.models.result import Fit
-from replicatebe.rules.evaluation import Evaluation, converged_fit, evaluate
+from replicatebe.models.matrices import ModelMatrices
 from replicatebe.rules.rule import Rule, for_endpoint, method_for, unscaled_limits
-from replicatebe.study import AnalysisSet, Reread, explaining_refusals
 from replicatebe.two_stage import combination, decisions, potvin, wording
 from replicatebe.two_stage.decisions import Look, Setting
 from replicatebe.two_stage.pooling import as_groups

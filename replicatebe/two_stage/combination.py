@@ -9,8 +9,7 @@ import numpy as np
 from scipy import special
 
 from replicatebe._arrays import Floats
-from replicatebe.models.inference import Difference
-from replicatebe.models.quantiles import score_at_t
+from replicatebe.models.inference import Difference, score_at_t
 
 Weights = tuple[float, ...]  # of stage 1: one for the standard test, two for the maximum test
 FAR = 12.0  # standard deviations, beyond which a normal variable has no share that counts

@@ -10,11 +10,10 @@ from scipy import special
 
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe.models.choice import Method
-from replicatebe.models.inference import Difference
-from replicatebe.models.quantiles import t_quantile
+from replicatebe.models.inference import Difference, t_quantile
 from replicatebe.planning.sample_size import LARGEST_STUDY
 from replicatebe.rules.decisions import decide
-from replicatebe.rules.evidence import RuleEstimates
+from replicatebe.rules.estimates import RuleEstimates
 from replicatebe.rules.rule import Rule, unscaled_limits
 from replicatebe.two_stage import combination, sizing
 from replicatebe.two_stage.protocol import Protocol

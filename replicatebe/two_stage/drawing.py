@@ -8,7 +8,7 @@ import numpy as np
 
 from replicatebe._arrays import Floats, Ints
 from replicatebe.models.inference import Difference
-from replicatebe.rules.contrasts import Subjects
+from replicatebe.rules.estimates import Subjects
 from replicatebe.simulation.batch import fit_marked, least_squares, reduced
 from replicatebe.simulation.chunks import analyse
 from replicatebe.simulation.forms import regressions

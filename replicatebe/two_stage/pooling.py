@@ -7,9 +7,10 @@ from typing import Any, cast
 import numpy as np
 
 from replicatebe._errors import InputError
-from replicatebe.files.table import Table
-from replicatebe.study import AnalysisSet, Reading, StudyOptions
-from replicatebe.tables.selection import Part
+from replicatebe.data.analysis_set import AnalysisSet, Reading
+from replicatebe.data.exclusions import Part
+from replicatebe.data.options import StudyOptions
+from replicatebe.io.table import Table
 
 
 def as_groups(first: AnalysisSet, second: AnalysisSet) -> AnalysisSet:

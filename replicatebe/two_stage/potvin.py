@@ -5,9 +5,9 @@ from collections.abc import Collection
 
 from replicatebe import _format as show
 from replicatebe._errors import InputError
+from replicatebe.analysis.reservations import USUAL_ALPHA
 from replicatebe.models.choice import Method
 from replicatebe.models.inference import STANDARD_LIMITS
-from replicatebe.rules.reservations import USUAL_ALPHA
 from replicatebe.rules.rule import Rule, unscaled_limits
 from replicatebe.two_stage.protocol import FEWEST_FOR_POTVIN, TITLES, Protocol
 

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from replicatebe._errors import InputError
-from replicatebe.files.cells import labels, text
-from replicatebe.files.findings import Findings, listing, option, quoted
-from replicatebe.files.table import Table, as_table
+from replicatebe._findings import Findings, listing, option, quoted
+from replicatebe.analysis.sources import Reread, reader
+from replicatebe.data.analysis_set import AnalysisSet
+from replicatebe.data.exclusions import Part, UnknownSubjectError
+from replicatebe.data.layouts import without_units_row
+from replicatebe.data.names import design_role, words
+from replicatebe.data.options import as_list, check_options
+from replicatebe.data.source import Frame, as_frame
+from replicatebe.data.values import in_an_endpoint
+from replicatebe.io.cells import labels, text
+from replicatebe.io.table import Table, as_table
 from replicatebe.noncompartmental import NCA
-from replicatebe.study import AnalysisSet, Frame, Reread, reader
-from replicatebe.tables.frames import as_frame
-from replicatebe.tables.layouts import without_units_row
-from replicatebe.tables.names import design_role, words
-from replicatebe.tables.omissions import UnknownSubjectError
-from replicatebe.tables.options import as_list, check_options
-from replicatebe.tables.selection import Part
-from replicatebe.tables.values import in_an_endpoint
 
 _PLAIN_NAME = re.compile(r"(?:study |trial |a)?stage ?(?:n|no|nr|num|number|id)?")
 _ENTRY = re.compile(r"(?:stage|s)? ?(?:(0?1|1 st|i|one|first)|(0?2|2 nd|ii|two|second))(?: stage)?")

@@ -7,11 +7,10 @@ from typing import Any, Generic, Literal, TypeVar
 from replicatebe import _format as show
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
-from replicatebe.models import describe
-from replicatebe.models.result import Fit
-from replicatebe.rules import printing
+from replicatebe.analysis import describe, printing
+from replicatebe.analysis.fit import Fit
+from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.rules.rule import Rule, unscaled_limits
-from replicatebe.study import AnalysisSet
 from replicatebe.two_stage.protocol import Protocol
 
 Decision = Literal["pass", "fail", "continue"]

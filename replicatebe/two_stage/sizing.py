@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe.models.quantiles import score_at_t, t_at_score
+from replicatebe.models.inference import score_at_t, t_at_score
 from replicatebe.planning.exact import tost_power
 from replicatebe.two_stage.stages import StageDesign
 

@@ -10,7 +10,7 @@ from replicatebe._arrays import Floats
 from replicatebe.engine.statistics import Statistics, overall
 from replicatebe.models.choice import Method
 from replicatebe.models.inference import Difference
-from replicatebe.models.linear import regress, regress_within_subjects
+from replicatebe.models.matrices import regress, regress_within_subjects
 
 
 class Anova(NamedTuple):

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 
 from replicatebe import _format as show
+from replicatebe.analysis import reservations as objections
+from replicatebe.analysis.evaluation import Evaluation
+from replicatebe.analysis.groups import SIGNIFICANT
+from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.planning.sample_size import LARGEST_STUDY
-from replicatebe.rules import reservations as objections
-from replicatebe.rules.evaluation import Evaluation
-from replicatebe.rules.groups import SIGNIFICANT
 from replicatebe.rules.rule import Rule
-from replicatebe.study import AnalysisSet
 from replicatebe.two_stage.decisions import Look, Setting
 from replicatebe.two_stage.protocol import TITLES, Protocol
 from replicatebe.two_stage.results import Interim, Tested, TestedEarly

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from replicatebe.analysis.fit import fit_linear
+from replicatebe.analysis.sources import prepare
 from replicatebe.engine.batch.cells import Batch
 from replicatebe.engine.statistics import Statistics
 from replicatebe.models.choice import choose
-from replicatebe.models.fitting import fit_linear
-from replicatebe.models.linear import ModelMatrices
+from replicatebe.models.matrices import ModelMatrices
 from replicatebe.models.mixed import difference_of_batch
-from replicatebe.study import prepare
 
 
 class Disagreement(NamedTuple):

@@ -16,8 +16,8 @@ import pandas as pd
 from replicatebe._errors import InputError
 from replicatebe._files import cache_folder, sha256, shipped
 from replicatebe._progress import progress_bar
+from replicatebe.data.source import read
 from replicatebe.simulation.workers import as_finished
-from replicatebe.study import read
 from replicatebe.validation import installation, published
 from replicatebe.validation.cases import (
     EVIDENCE,

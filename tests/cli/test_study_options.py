@@ -9,7 +9,7 @@ from made_up import clean
 from typer.testing import CliRunner
 
 from replicatebe.cli.study_options import with_study_options
-from replicatebe.study import StudyOptions
+from replicatebe.data.options import StudyOptions
 
 
 def invoke(tmp_path, *arguments):

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from replicatebe.analysis.sources import prepare
 from replicatebe.engine.batch import covariance
 from replicatebe.engine.batch.likelihood import Problem, evaluate
 from replicatebe.engine.blocks import blocks_of
@@ -13,8 +14,7 @@ from replicatebe.engine.likelihood import minus_2_reml
 from replicatebe.engine.runtime.compiled import own_settings
 from replicatebe.engine.runtime.padding import padded
 from replicatebe.engine.structures import BETWEEN, WITHIN, Frame, parameters_at, variances_at
-from replicatebe.models.linear import ModelMatrices
-from replicatebe.study import prepare
+from replicatebe.models.matrices import ModelMatrices
 
 # Both sides are exact formulas in float64, on matrices whose condition is below 1e4.
 ROUNDING = 1e-8

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import replicatebe as rbe
-from replicatebe.report._concentrations.figures import concentration_figures
-from replicatebe.report._concentrations.sections import concentration_sections
-from replicatebe.report._concentrations.tables import concentration_tables
-from replicatebe.report._document import Document
+from replicatebe._document import Document
+from replicatebe.report._concentration_figures import concentration_figures
+from replicatebe.report._concentration_sections import concentration_sections
+from replicatebe.report._concentration_tables import concentration_tables
 from replicatebe.report._html import html
 
 HOSTILE = "<b>$x$</b>"

@@ -10,7 +10,7 @@ import pytest
 
 import replicatebe as rbe
 from replicatebe.report import _provenance
-from replicatebe.report._study.endpoints import endpoints
+from replicatebe.report._study_tables import endpoints
 
 
 def run(code, **names):

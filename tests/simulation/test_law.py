@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import replicatebe as rbe
-from replicatebe.models.quantiles import t_quantile
+from replicatebe.models.inference import t_quantile
 from replicatebe.rules.regulations import REGULATIONS
 from replicatebe.rules.rule import method_for
 from replicatebe.simulation.scenario import kind

@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import replicatebe as rbe
-from replicatebe.models.quantiles import score_at_t, t_at_score
+from replicatebe.models.inference import score_at_t, t_at_score
 from replicatebe.planning.exact import tost_power
 from replicatebe.two_stage import sizing
 from replicatebe.two_stage.stages import StageDesign

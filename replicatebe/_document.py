@@ -1,0 +1,180 @@
+"""A result laid out once as a `Document`, and that as text for the terminal.
+
+`report` renders the same blocks as HTML and as Word.
+"""
+
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from replicatebe import _format as show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+NONE = "\N{EN DASH}"
+TERMINAL_WIDTH = 96
+ColumnFormat = tuple[str, str, Callable[[Any], str] | None]  # key, heading, print; None for text
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A heading within a section."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Code:
+    """Lines of Python."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    """A list, which is left out if it is empty. One with a title is boxed, to be seen."""
+
+    items: Sequence[str]
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row of printed cells. A row of one cell spans the table."""
+
+    cells: Sequence[str]
+    style: str = ""  # "alert", "group" or "detail"
+
+
+@dataclass(frozen=True)
+class PrintedTable:
+    """A numbered table. One without rows is left out."""
+
+    name: str  # for tests and links; the key of `tables` where there is one
+    caption: str
+    header: Sequence[str]
+    # A letter for each column. Left: l, n if unbroken, c for code. Right: r, v if it may wrap.
+    align: str
+    rows: Sequence[Row]
+    note: str = ""
+    style: str = ""  # "dense", "cases" (denser still) or "signatures"
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A numbered figure."""
+
+    name: str
+    caption: str
+    figure: "Figure"
+
+
+Block = Text | Heading | Code | Bullets | PrintedTable | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    """A numbered section."""
+
+    title: str
+    blocks: Sequence[Block]
+    new_page: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Document:
+    """A whole report: its finding and opening blocks, then the contents and the sections."""
+
+    title: str
+    subtitle: str
+    finding: str
+    explanation: str
+    tone: str  # "good", "bad", "open" or "plain"
+    opening: Sequence[Block]
+    sections: Sequence[Section]
+
+
+def facts(name: str, caption: str, entries: dict[str, str], note: str = "") -> PrintedTable:
+    """Make a table of names and values."""
+    return PrintedTable(name, caption, (), "nl", [Row(entry) for entry in entries.items()], note)
+
+
+def printed(
+    name: str,
+    caption: str,
+    frame: pd.DataFrame,
+    columns: list[ColumnFormat],
+    note: str = "",
+    look: str = "",
+) -> PrintedTable:
+    """Print some columns of a table."""
+    cells = [
+        [NONE if pd.isna(value) or value == "" else (style or str)(value) for value in frame[key]]
+        for key, _, style in columns
+    ]
+    header = [heading for _, heading, _ in columns]
+    align = "".join("r" if style else "l" for _, _, style in columns)
+    rows = [Row(row) for row in zip(*cells, strict=True)]
+    return PrintedTable(name, caption, header, align, rows, note, look)
+
+
+def amount(value: float) -> str:
+    """Print a statistic to five significant digits, keeping its trailing zeros."""
+    return show.significant(value, 5)
+
+
+def capitalised(text: str) -> str:
+    """Start with a capital, and leave the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def as_text(blocks: Iterable[Block | Section]) -> str:
+    """Render blocks for the terminal, with an empty line between them. Pictures are left out."""
+    return "\n\n".join(filter(None, ("\n".join(_lines(block)) for block in blocks)))
+
+
+def _lines(block: Block | Section) -> list[str]:
+    match block:
+        case Section():
+            return ["-" * TERMINAL_WIDTH, block.title, as_text(block.blocks)]
+        case Text() | Heading():
+            return [line for part in block.text.split("\n") for line in _wrapped(part)]
+        case Code():
+            return [block.text]
+        case Bullets() if block.items:
+            items = (line for item in block.items for line in _wrapped(item, "  - "))
+            return [*_wrapped(block.title), *items]
+        case PrintedTable() if block.rows:
+            notes = (line for part in block.note.split("\n") for line in _wrapped(part, "  "))
+            return [*_wrapped(block.caption), *_columns(block), *notes]
+    return []
+
+
+def _wrapped(text: str, start: str = "") -> list[str]:
+    indent = " " * len(start)
+    return textwrap.wrap(
+        text, TERMINAL_WIDTH, initial_indent=start, subsequent_indent=indent, break_on_hyphens=False
+    )
+
+
+def _columns(table: PrintedTable) -> Iterator[str]:
+    rows = [table.header] * bool(table.header) + [row.cells for row in table.rows]
+    full = [cells for cells in rows if len(cells) == len(table.align)]
+    widths = [max(map(len, column)) for column in zip(*full, strict=True)]
+    for cells in rows:
+        padded = (
+            cell.rjust(width) if letter in "rv" else cell.ljust(width)
+            for cell, width, letter in zip(cells, widths, table.align, strict=False)
+        )
+        yield f"  {'  '.join(padded)}".rstrip()

@@ -1,0 +1,1 @@
+"""From a plan and a dataset to fits, verdicts and their findings."""

@@ -1,0 +1,200 @@
+"""A verdict's reasons in words: the branch taken, the criteria, the subjects and the workings."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from replicatebe import _format as show
+from replicatebe._arrays import Bools
+from replicatebe.analysis.describe import listed
+from replicatebe.analysis.evaluation import ESTIMATES, Evaluation
+from replicatebe.analysis.outliers import Outliers
+from replicatebe.data.analysis_set import AnalysisSet
+from replicatebe.models.inference import Difference, chi2_quantile, cv_from_variance, f_quantile
+from replicatebe.rules.decisions import Criterion, limits_at
+from replicatebe.rules.regulations import EXPANSION, EXPANSION_SWITCH, FDA_NTI_SD_RATIO, FDA_SWITCH
+from replicatebe.rules.rule import Rule, regulation
+
+
+def _apart(value: float, limit: float, decimals: int) -> int:
+    """Give enough decimals that two numbers which differ do not print alike."""
+    while (
+        decimals < 8
+        and abs(value - limit) > 1e-10
+        and round(value, decimals) == round(limit, decimals)
+    ):
+        decimals += 1
+    return decimals
+
+
+def branch(found: Evaluation, chosen: Rule) -> str:
+    """Say which branch of the rule was taken, and why. chosen: the rule as the user gave it."""
+    rule, decision, variance = found.rule, found.decision, found.estimates.reference.variance[0]
+    own, scaled = regulation(rule), found.scaled
+    limits = show.span((decision.limits[0][0], decision.limits[1][0]), own.decimals)
+    if own.procedure == "estimate":
+        return (
+            f"For Cmax only the point estimate counts under this rule: it must lie within {limits}."
+        )
+    if own.procedure == "variability":
+        return (
+            f"This rule does not scale: the interval must lie within {limits}, and the upper limit "
+            f"of sWT/sWR be at most {FDA_NTI_SD_RATIO}."
+        )
+    if own.procedure == "average":
+        why = "This rule does not scale"
+        if rule.name != chosen.name:
+            why = "This rule widens the limits for total AUC only in a four-period full replicate"
+        elif own.exceptions:
+            why = "This rule never widens the limits for total AUC"
+        return f"{why}: the interval must lie within {limits}."
+    swr, cv = math.sqrt(variance), float(cv_from_variance(variance))
+    variability = f"sWR is {swr:.{_apart(swr, FDA_SWITCH, 4)}f} (CVwR {show.percent(cv)})"
+    if own.procedure == "fda-nti":
+        implied = show.span(limits_at(rule, np.asarray(variance))[1])  # type: ignore[arg-type]
+        return (
+            f"This rule always scales. {variability}, which implies limits of {implied}. The Howe "
+            f"bound, the ratio of variabilities and the interval within {limits} must all pass."
+        )
+    if own.procedure == "fda-hvd":
+        if scaled:
+            return (
+                f"{variability}, at or above the switch of {FDA_SWITCH}, so the Howe bound and the "
+                f"point estimate decide. The implied limits, {limits}, are no criterion."
+            )
+        return (
+            f"{variability}, below the switch of {FDA_SWITCH}, so there is no scaling: the "
+            f"interval must lie within {limits}."
+        )
+    stated = f"CVwR is {show.percent(cv, _apart(100 * cv, 100 * EXPANSION_SWITCH, 2))}"
+    if not scaled:
+        return f"{stated}, not above {EXPANSION_SWITCH:.0%}, so the limits stay at {limits}."
+    how = f"expand by exp({EXPANSION:.3f} sWR) to"
+    if decision.limits[1][0] == own.upper_cap:
+        how = "step to" if own.procedure == "stepping" else "expand to their cap of"
+    return f"{stated}, above {EXPANSION_SWITCH:.0%}, so the limits {how} {limits}."
+
+
+def criteria(
+    checks: list[Criterion], decimals: int
+) -> tuple[pd.DataFrame, tuple[tuple[str, str, str, str], ...]]:
+    """Tabulate one study's criteria, as numbers and as print."""
+    rows, printed = [], []
+    for check in checks:
+        if not np.all(check.applies):
+            continue
+        value, limit, met = (
+            float(check.value[0]),
+            float(np.ravel(check.limit)[0]),
+            bool(check.met[0]),
+        )
+        rows.append((check.name, value, check.relation, limit, met))
+        if check.is_ratio:
+            texts = (
+                show.percent(value, decimals),
+                show.percent(limit, _apart(100 * value, 100 * limit, decimals)),
+            )
+        else:
+            digits = 1 + _apart(value, limit, 3) if limit else 4
+            texts = show.significant(value, digits), f"{limit:g}"
+        printed.append(
+            (check.name, texts[0], f"{check.relation} {texts[1]}", "met" if met else "NOT MET")
+        )
+    return pd.DataFrame(rows, columns=["criterion", "value", "relation", "limit", "passed"]), tuple(
+        printed
+    )
+
+
+def subject_table(study: AnalysisSet, entered: dict[str, tuple[Bools, str]]) -> pd.DataFrame:
+    """Mark who entered each estimate. entered: each estimate's marks, and why others are out."""
+    sequences = np.array(list(study.design.sequences))[study.sequence]
+    table = pd.DataFrame({"subject": study.subjects, "sequence": sequences})
+    reasons = np.full(len(table), "", dtype=object)
+    for name, (marks, reason) in entered.items():
+        table[name] = marks
+        reasons[~marks] += f"; {ESTIMATES[name]} ({reason})"
+    table["reason"] = [reason[2:] for reason in reasons]
+    # Subjects whose every value was left out on reading are not in the study, but are listed.
+    absent = sorted({value.subject for value in study.reading.excluded} - {*study.subjects, ""})
+    if absent:
+        others = {"subject": absent, "sequence": "", "reason": "everything (no value)"}
+        table = pd.concat(
+            [table, pd.DataFrame(others | dict.fromkeys(entered, False))], ignore_index=True
+        )
+    return table
+
+
+def outlier_warnings(rule: Rule, passed: bool, outliers: Outliers | None) -> list[str]:
+    """Warn of a pass that rests on outliers, or that could not be checked for them."""
+    if regulation(rule).upper_cap is None:
+        return []
+    if outliers is None:
+        return ["Too few subjects have Reference twice to assess outliers in CVwR."]
+    return [f"The verdict depends on outliers. {outliers!r}"] * (passed and not outliers.passed)
+
+
+def notes(found: Evaluation, chosen: Rule) -> list[str]:
+    """Say what the user must check about the choice of rule, and who had no say."""
+    own, study, subjects = regulation(found.rule), found.study, found.subjects
+    sentences = [own.caveat] if own.caveat else []
+    if own.exceptions and found.rule.endpoint is None:
+        other = own.exceptions[0][0]
+        sentences.append(
+            f"{chosen.name} does not widen the limits for {other}, and {study.response!r} was "
+            f"taken for another endpoint. If it is {other}, say Rule({chosen.name!r}, "
+            f"endpoint={other!r}), or {chosen.name}:{other} on the command line."
+        )
+    if found.rule.endpoint == "pAUC" and found.scaled and ("AUC", "average") in own.exceptions:
+        sentences.append(
+            f"{study.response!r} was taken as a partial area. Its limits may widen for a "
+            "modified-release product; those of a total area never do."
+        )
+    if own.theta is not None and found.scaled:
+        if found.fixed is not None:
+            sentences.append("FDA's contrasts within subjects, and sWR, take no formula.")
+        if subjects.group is not None:
+            idle = [name for at, name in enumerate(study.design.groups) if at not in subjects.group]
+            sentences.append(
+                "In FDA's contrast the groups count by their precision."
+                + f" Group {listed(idle)} has no weight, since its period effects do not cancel "
+                "among its complete subjects." * bool(idle)
+            )
+    return sentences
+
+
+def lacking_a_treatment(found: Evaluation) -> list[str]:
+    """Say who entered the model without both Test and Reference."""
+    study = found.study
+    lacking = [study.subjects[at] for at in np.flatnonzero(~found.subjects.with_both()[0])]
+    if (
+        not lacking
+        or found.rule.require_both
+        or found.by_contrast
+        or study.design.kind == "parallel"
+    ):
+        return []
+    ema = "" if regulation(found.rule).fda else " EMA's wording leaves them out: require_both."
+    return [
+        f"Of the {len(study.subjects)} in the ratio's model, {len(lacking)} lack Test or "
+        f"Reference, and do not count as evaluable: {listed(lacking)}.{ema}"
+    ]
+
+
+def quantiles(found: Evaluation) -> pd.DataFrame:
+    """Tabulate each quantile that the decision used, for a check by hand."""
+    own, alpha, evidence = regulation(found.rule), found.rule.alpha, found.estimates
+    df_r, df_t = float(evidence.reference.df[0]), float(evidence.test.df[0])
+
+    def student(use: str, df: float) -> tuple[object, ...]:
+        return use, "t", 1 - alpha, df, math.nan, Difference(0.0, 1.0, df).margin(alpha)
+
+    rows = [student("interval", float(found.decision.difference.df[0]))]
+    if own.theta is not None and found.scaled:
+        rows += [
+            student("Howe bound", float(evidence.contrast.df[0])),
+            ("Howe bound", "chi-square", 1 - alpha, df_r, math.nan, chi2_quantile(df_r, alpha)),
+        ]
+    if own.needs_swt:
+        rows.append(("sWT/sWR", "F", alpha, df_t, df_r, f_quantile(df_t, df_r, alpha)))
+    return pd.DataFrame(rows, columns=["use", "distribution", "probability", "df", "df2", "value"])

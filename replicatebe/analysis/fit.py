@@ -1,0 +1,316 @@
+"""The fit of one endpoint: `fit`, and its result."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from replicatebe import _checks
+from replicatebe import _format as show
+from replicatebe._errors import ConvergenceError, ConvergenceWarning, InputError
+from replicatebe._plain import public_fields
+from replicatebe.analysis import describe
+from replicatebe.analysis.sources import prepare
+from replicatebe.data.analysis_set import Design, Reading
+from replicatebe.data.options import StudyOptions
+from replicatebe.data.selection import explaining_refusals
+from replicatebe.data.source import Frame
+from replicatebe.models.anova import anova_table, fit_anova
+from replicatebe.models.choice import Method, choose
+from replicatebe.models.estimates import Contrast, Outcome, Variances
+from replicatebe.models.inference import STANDARD_LIMITS, Difference, Tost, two_one_sided_tests
+from replicatebe.models.matrices import ModelMatrices
+from replicatebe.models.mixed import FEWEST_DF, fit_mixed
+from replicatebe.models.parallel import fit_parallel
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fit:
+    """A model fitted to one endpoint. Estimates are natural logs, and ratios are fractions."""
+
+    response: str
+    model: str
+    df_method: str
+    covariance: str | None  # model C's structure between subjects, ...
+    within: str | None  # ... and within them
+    fixed: str
+    optimizer: str | None
+    estimate: float  # log T - log R
+    se: float
+    df: float
+    m2reml: float | None  # with SAS's constant; None, like aic and bic, unless the model is mixed
+    aic: float | None
+    bic: float | None
+    converged: bool
+    boundary: bool  # a variance is zero or the correlation is +-1, which is no failure
+    iterations: int
+    gradient: float  # sqrt(g' H^-1 g), which does not depend on the units
+    variances: Variances
+    design: Design
+    reading: Reading
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _outcome: Outcome
+
+    @property
+    def ratio(self) -> float:
+        """The ratio of geometric means, Test over Reference."""
+        return float(np.exp(self.estimate))
+
+    @property
+    def inverse_ratio(self) -> float:
+        """The ratio of geometric means, Reference over Test."""
+        return float(np.exp(-self.estimate))
+
+    def ci(self, level: float = 0.90, *, inverse: bool = False) -> tuple[float, float]:
+        """Give the unrounded confidence interval of T/R, or with `inverse` of R/T."""
+        estimate = -self.estimate if inverse else self.estimate
+        lower, upper = Difference(estimate, self.se, self.df).interval(_checks.level(level))
+        return float(lower), float(upper)
+
+    def tost(self, limits: tuple[float, float] = STANDARD_LIMITS, alpha: float = 0.05) -> Tost:
+        """Test T/R against each of two limits."""
+        if not self.converged:
+            raise ConvergenceError(self.warnings[0])
+        difference = Difference(self.estimate, self.se, self.df)
+        return two_one_sided_tests(difference, _checks.limits(limits), _checks.alpha(alpha))
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The fixed effects, each against its first level. An aliased column's row is empty."""
+        return self._outcome.estimates.coefficient_table()
+
+    def type3(self) -> pd.DataFrame:
+        """Give the type III F test of each term."""
+        return self._outcome.estimates.type3_table()
+
+    def anova(self) -> pd.DataFrame:
+        """Give the analysis of variance of Method A or of the pooled test."""
+        if self.model not in ("A", "pooled"):
+            raise InputError(f"Model {self.model} has no sums of squares; use type3() or model A.")
+        residual = self.variances.within_test or self.variances.total_test
+        assert residual is not None
+        return anova_table(self._outcome.estimates, residual)
+
+    def lsmeans(self, factor: str = "treatment", level: float = 0.90) -> pd.DataFrame:
+        """Give least-squares means of the logs, and geometric means with their intervals."""
+        factors = self._outcome.estimates.matrices.effects
+        used = [n for term in factors.terms for n in term if factors.factors[n].means is None]
+        name = _checks.one_of("factor", factor, dict.fromkeys(used))
+        return self._outcome.estimates.lsmeans_table(name, level)
+
+    def contrast(self, L: ArrayLike | Mapping[str, float]) -> Contrast:
+        """Estimate and test L beta.
+
+        L is one row or several with an entry for each row of `coefficients`, or a mapping from
+        some of their names to weights.
+        """
+        estimates = self._outcome.estimates
+        names = estimates.matrices.effects.names()
+        problem = InputError(
+            f"L needs {len(names)} numbers in each row, not all zero: one for each of "
+            f"{', '.join(names)}. It may also map some of these names to weights."
+        )
+        if isinstance(L, Mapping | pd.Series):
+            weights = dict(L)
+            if not set(weights) <= set(names):
+                raise problem
+            L = [weights.get(name, 0.0) for name in names]
+        try:
+            rows = np.atleast_2d(np.asarray(L, dtype=float))
+        except (TypeError, ValueError):
+            raise problem from None
+        if rows.shape[1:] != (len(names),) or not np.isfinite(rows).all() or not rows.any():
+            raise problem
+        if estimates.matrices.unseen(rows).any():
+            raise InputError(
+                "This contrast is not estimable: it depends on a column that repeats others. "
+                "The empty rows of `coefficients` show which."
+            )
+        return estimates.test(estimates.testable(rows))
+
+    def residuals(self) -> pd.DataFrame:
+        """Give each log value with its residual.
+
+        `fitted` holds the fixed effects, and `residual` is observed minus fitted. `predicted` adds
+        the subject's own random effects. `studentized` is observed minus predicted, over its
+        standard error.
+        """
+        linear = self._outcome.estimates.matrices
+        fitted, predicted, studentized = self._outcome.residuals()
+        table = describe.values_table(linear.study)
+        table["fitted"] = fitted + linear.shift[-1]
+        table["residual"] = table["observed"] - table["fitted"]
+        return table.assign(predicted=predicted + linear.shift[-1], studentized=studentized)
+
+    def summary(self, level: float = 0.90) -> str:
+        """Describe the fit in full."""
+        inverse = f"{show.percent(self.inverse_ratio)}, {show.level_name(level)} "
+        lines = [
+            *self._headline(level),
+            f"Ratio R/T  {inverse}{show.span(self.ci(level, inverse=True))}",
+            f"log T - log R  {self.estimate:.6f}, SE {self.se:.6f}",
+            *([repr(self.tost())] if self.converged else []),
+            *self._ending(),
+            "",
+            repr(self.variances),
+        ]
+        tests = self.anova() if self.model in ("A", "pooled") else self.type3()
+        for title, table in [
+            (f"Least-squares means, and geometric means with their {show.level_name(level)}",
+             self.lsmeans(level=level)),
+            (f"Fixed effects: {self.fixed}", self.coefficients),
+            ("Type III tests", tests),
+        ]:  # fmt: skip
+            lines += ["", title, show.text_table(table)]
+        lines += show.bullets("Notes", self.notes) + describe.reading_lines(self.reading)
+        return "\n".join(lines + show.bullets("Warnings", self.warnings))
+
+    def to_dict(self, level: float = 0.90) -> dict[str, Any]:
+        """Give the fit as plain JSON types, under the names of its attributes and methods."""
+        return public_fields(
+            self,
+            ratio=self.ratio,
+            inverse_ratio=self.inverse_ratio,
+            level=level,
+            ci=self.ci(level),
+            tost=self.tost() if self.converged else None,
+            coefficients=self.coefficients,
+            type3=self.type3(),
+            anova=self.anova() if self.model in ("A", "pooled") else None,
+            lsmeans=self.lsmeans(level=level),
+        )
+
+    @property
+    def method(self) -> Method:
+        return Method(self.model, self.df_method, self.covariance, self.within)
+
+    def _headline(self, level: float) -> list[str]:
+        method = self.method
+        return [
+            f"{self.response} by {method.title}" + ("" if self.converged else ": NOT CONVERGED"),
+            describe.source_line(self.reading),
+            describe.design_line(self.design),
+            "",
+            f"Ratio T/R  {show.percent(self.ratio)}, {show.level_name(level)} "
+            f"{show.span(self.ci(level))}, df {show.degrees(self.df)} ({method.df_name})",
+        ]
+
+    def _ending(self) -> list[str]:
+        if self.m2reml is None:
+            return []
+        return [
+            "",
+            f"-2 REML {self.m2reml:.4f}, AIC {self.aic:.4f}, BIC {self.bic:.4f}",
+            describe.ending(self.converged, self.boundary, self.iterations, self.gradient),
+        ]
+
+    def __repr__(self) -> str:
+        notes = [*describe.omission_sentences(self.reading), *self.notes]
+        remarks = show.bullets("Notes", notes) + show.bullets("Warnings", self.warnings)
+        return "\n".join(self._headline(0.90) + self._ending() + remarks)
+
+
+def fit(
+    data: Frame,
+    response: str,
+    *,
+    model: str | None = None,
+    df: str | None = None,
+    covariance: str | None = None,
+    within: str | None = None,
+    fixed: str | None = None,
+    optimizer: str = "newton",
+    **options: Unpack[StudyOptions],
+) -> Fit:
+    """Estimate the ratio of Test to Reference from the log of one column.
+
+    Args:
+        data: A pandas, Polars or Arrow table, or the result of `nca`. It is not changed.
+        response: The column or parameter to analyse, such as "Cmax".
+        model: "C" (FDA's), "B" or "A" (EMA's), "welch" or "pooled". By default C for a replicate
+            design, A for any other crossover and welch for parallel groups.
+        df: "satterthwaite" (the default of C), "containment" (that of B), "kenward-roger" (as
+            SAS's DDFM=KR) or "kenward-roger-linear".
+        covariance: Model C's structure between subjects: "csh" (the default), "fa0(1)" for a
+            correlation of +-1, or "unbounded", which allows negative variances.
+        within: Model C's within-subject variances: "separate" (the default) or "common".
+        fixed: All the fixed effects, such as "sequence + period + treatment + weight".
+        optimizer: "newton" or "bfgs".
+        options: How to understand the table: `logged`; the columns `subject`, `sequence`,
+            `period`, `treatment` and `group`; the labels `test` and `reference`; `where`,
+            `exclude`, `omit`, `ignore` and `nested`.
+
+    Raises:
+        InputError: The table or the options cannot be analysed as given.
+    """
+    optimizer = _checks.one_of("optimizer", optimizer, ("newton", "bfgs"))
+    study = prepare(data, response, fixed, **options)
+    method = choose(study.design.kind, model, df, covariance, within)
+    with explaining_refusals(study):
+        result = fit_linear(ModelMatrices.of(study, fixed), method, optimizer)
+    if not result.converged:
+        warnings.warn(result.warnings[0], ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def fit_linear(linear: ModelMatrices, method: Method, optimizer: str = "newton") -> Fit:
+    """Fit a checked study with its fixed effects."""
+    study, effects = linear.study, linear.effects
+    if method.model == "welch" and effects.terms != (("treatment",),):
+        raise InputError("Welch's test has no room for groups or covariates; use model pooled.")
+    if method.mixed:
+        outcome = fit_mixed(linear, method, optimizer)
+    elif method.model == "A":
+        outcome = fit_anova(linear)
+    else:
+        outcome = fit_parallel(linear, method.model)
+
+    difference = outcome.estimates.test(effects.treatment_difference()[None])
+    assert difference.estimate is not None
+    assert difference.se is not None
+    converged = outcome.converged
+    if converged and not difference.df >= FEWEST_DF:
+        raise linear.too_few_subjects()
+    notes, alerts = outcome.notes, (*study.reading.warnings, *linear.warnings, *outcome.warnings)
+    if not outcome.estimates.covariance.diagonal().all():
+        names = zip(effects.names(), linear.ordinary.kept[:, 0], strict=True)
+        aliased = ", ".join(name for name, kept in names if not kept)
+        notes += (f"These columns repeat earlier ones and are set to zero: {aliased}.",)
+    if not converged:
+        alerts = (
+            f"The fit of {study.response!r} did not converge, so its figures cannot be relied on. "
+            "Look for copied or constant values, and for too few subjects for the model.",
+            *alerts,
+        )
+    m2reml, parameters = outcome.m2reml, outcome.parameters
+    return Fit(
+        response=study.response,
+        model=method.model,
+        df_method=method.df,
+        covariance=method.covariance,
+        within=method.within,
+        fixed=effects.formula,
+        optimizer=optimizer if method.mixed else None,
+        estimate=difference.estimate,
+        se=difference.se,
+        df=difference.df,
+        m2reml=m2reml,
+        aic=None if m2reml is None else m2reml + 2 * parameters,
+        bic=None if m2reml is None else m2reml + parameters * math.log(study.design.subjects),
+        converged=converged,
+        boundary=outcome.boundary,
+        iterations=outcome.iterations,
+        gradient=outcome.gradient,
+        variances=outcome.variances,
+        design=study.design,
+        reading=study.reading,
+        notes=notes,
+        warnings=alerts,
+        _outcome=outcome,
+    )

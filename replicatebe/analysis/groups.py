@@ -1,0 +1,119 @@
+"""Whether dosing groups agree on the ratio. As ICH M13A asks, this never steers the analysis."""
+
+import contextlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from replicatebe import _format as show
+from replicatebe._errors import ConvergenceError, InputError
+from replicatebe._plain import public_fields
+from replicatebe.analysis.evaluation import converged_fit, only
+from replicatebe.data.analysis_set import AnalysisSet
+from replicatebe.models.choice import Method
+from replicatebe.models.effects import design_terms
+from replicatebe.models.inference import Difference
+from replicatebe.models.matrices import ModelMatrices
+
+SIGNIFICANT = 0.05
+_INTERACTION = ("group", "treatment")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Groups:
+    """Each group's ratio and the test of their agreement, from a model with group by treatment."""
+
+    column: str
+    method: str
+    ratios: pd.DataFrame  # group, subjects, ratio, lower, upper; NaN where a group has no estimate
+    f: float | None  # None, like the next three, unless two groups have an estimate
+    df_numerator: int | None
+    df: float | None
+    pvalue: float | None
+
+    @property
+    def disagree(self) -> bool:
+        """Whether the interaction is significant at 5%."""
+        return self.pvalue is not None and self.pvalue < SIGNIFICANT
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the result as plain JSON types."""
+        return public_fields(self, disagree=self.disagree)
+
+    def __repr__(self) -> str:
+        ratios = "; ".join(
+            f"{row.group} ({row.subjects} subjects) "
+            + (
+                show.NOT_ESTIMABLE
+                if np.isnan(row.ratio)
+                else f"{show.percent(row.ratio)}, {show.span((row.lower, row.upper))}"
+            )
+            for row in self.ratios.itertuples()
+        )
+        return f"Ratios by {self.column!r}: {ratios}. {self._test_sentence()}"
+
+    def _test_sentence(self) -> str:
+        if self.pvalue is None or self.df is None:
+            return "The interaction of group and treatment cannot be tested."
+        return (
+            f"The interaction of group and treatment has F({self.df_numerator}, "
+            f"{show.degrees(self.df)}) = {self.f:.2f}, p {show.pvalue(self.pvalue)}, by "
+            f"{self.method}. It has no part in the verdict."
+        )
+
+
+def compare_groups(study: AnalysisSet, method: Method, alpha: float) -> Groups | None:
+    """Fit the interaction by the rule's model, or else by least squares; None if neither can."""
+    parallel = study.design.kind == "parallel"
+    plain = Method("pooled" if parallel else "A", "containment")
+    terms = (*design_terms(parallel, grouped=True), _INTERACTION)
+    for each in dict.fromkeys([plain if parallel else method, plain]):
+        with contextlib.suppress(InputError, ConvergenceError):
+            return _compared(study, terms, each, alpha)
+    return None
+
+
+def _compared(
+    study: AnalysisSet, terms: tuple[tuple[str, ...], ...], method: Method, alpha: float
+) -> Groups:
+    # A group in which Test cannot be told from Reference would leave the whole model without a fit.
+    names = study.design.groups
+    usable = [at for at in range(len(names)) if _has_estimate(study, at)]
+    table = pd.DataFrame(
+        {"group": names, "subjects": np.bincount(study.group, minlength=len(names))}
+    )
+    table[["ratio", "lower", "upper"]] = np.nan
+    test = None
+    if usable:
+        linear = ModelMatrices.with_terms(_of_groups(study, usable), terms)
+        fit = converged_fit(linear, method)
+        contrasts = linear.effects.treatment_differences("group")
+        for at, row in zip(usable, contrasts, strict=True):
+            own = fit.contrast(row)
+            interval = Difference(own.estimate, own.se, own.df).interval(alpha)
+            table.loc[at, ["ratio", "lower", "upper"]] = [np.exp(own.estimate or 0.0), *interval]
+        test = fit.contrast(contrasts[1:] - contrasts[0]) if len(usable) > 1 else None
+    return Groups(
+        column=study.reading.columns["group"],
+        method=method.title,
+        ratios=table,
+        f=test.f if test else None,
+        df_numerator=test.df_numerator if test else None,
+        df=test.df if test else None,
+        pvalue=test.pvalue if test else None,
+    )
+
+
+def _has_estimate(study: AnalysisSet, group: int) -> bool:
+    alone = ModelMatrices.of(only(study, study.group == group).without_groups())
+    within = study.design.kind != "parallel"
+    return not alone.unseen(alone.effects.treatment_difference()[None], within).any()
+
+
+def _of_groups(study: AnalysisSet, kept: list[int]) -> AnalysisSet:
+    """Keep some of the groups."""
+    rest = only(study, np.isin(study.group, kept))
+    design = replace(rest.design, groups=tuple(study.design.groups[at] for at in kept))
+    return replace(rest, design=design, group=np.searchsorted(kept, rest.group))

@@ -1,0 +1,136 @@
+"""Which column is the response, and which hold the subject, sequence, period and treatment."""
+
+from collections.abc import Mapping
+
+from replicatebe._errors import InputError
+from replicatebe._findings import Findings, listing, option, quoted
+from replicatebe.data.names import TIME
+from replicatebe.data.options import as_list
+from replicatebe.data.treatments import side, spells_doses
+from replicatebe.io.cells import folded, joint_codes, labels, text
+from replicatebe.io.headings import ROLES, key
+from replicatebe.io.table import Table
+
+
+def find_response(table: Table, response: object) -> int:
+    """Find the response by its name. A near name is offered, never taken: AUCall is not AUClast."""
+    if not table.matches(response):
+        stem = key(str(response))[:3]
+        near = [name for name in table.names if stem in key(name) and not table.is_detail(name)]
+        if near and stem:
+            raise InputError(
+                f"There is no column {quoted(response)}. Name the endpoint exactly; the nearest "
+                f"are {listing(near)}."
+            )
+    return table.find(response, "the response")
+
+
+def find_roles(
+    table: Table, response: int, options: Mapping[str, object], findings: Findings
+) -> dict[str, int]:
+    """Give the position of each role's column. A group column is found even if not modelled."""
+    roles = {"response": response}
+    for role in ROLES:
+        if options.get(role) is not None:
+            at = table.find_option(options[role], role)
+            if other := next((name for name, taken in roles.items() if taken == at), None):
+                findings.refuse(
+                    f"Column {quoted(table.names[at])} cannot be both the {other} and the {role}. "
+                    f"Name another column with {option(role)}."
+                )
+            roles[role] = at
+    for role, keys in ROLES.items():
+        found = [at for at in table.named(keys) if at not in roles.values()]
+        if role == "sequence" and role not in roles:
+            found = _not_empty(table, found, findings)
+        if role in roles or not found:
+            continue
+        if role == "group":
+            _place_group(table, found, roles, findings)
+        else:
+            roles[role] = _choose(table, role, found, options, findings)
+    if "subject" not in roles:
+        findings.faults.append(_absent(table, "subject"))
+    if "treatment" not in roles and not {"sequence", "period"} <= roles.keys():
+        findings.faults.append(_absent(table, "period" if "sequence" in roles else "treatment"))
+    findings.stop_at_faults()
+    return roles
+
+
+def _not_empty(table: Table, found: list[int], findings: Findings) -> list[int]:
+    """Pass over a column that a template provides and nobody filled in."""
+    empty = [at for at in found if not any(map(text, table.columns[at]))]
+    findings.notes.extend(f"Column {quoted(table.names[at])} is empty." for at in empty)
+    return [at for at in found if at not in empty]
+
+
+def _absent(table: Table, role: str) -> str:
+    return (
+        f"No column is recognised as the {role}. Name it with {option(role)}. "
+        f"The columns are {table.listed()}."
+    )
+
+
+def _choose(
+    table: Table, role: str, found: list[int], options: Mapping[str, object], findings: Findings
+) -> int:
+    """Choose among several columns for one role, provided that they say the same."""
+    if len(found) == 1:
+        return found[0]
+    coded = {at: labels(table.columns[at], str.casefold) for at in found}
+    spelt = {at: [side(name) or name.casefold() for name in coded[at].names] for at in found}
+    first = found[0]
+    for at in found[1:]:
+        pairs = joint_codes(coded[first].codes, coded[at].codes).max() + 1
+        agree = all(pairs == joint_codes(coded[each].codes).max() + 1 for each in (first, at))
+        if agree and set(spelt[first]) & set(spelt[at]):  # the same labels must not be swapped
+            agree = bool(
+                (coded[first].each(spelt[first], "") == coded[at].each(spelt[at], "")).all()
+            )
+        if not agree:
+            names = [table.names[each] for each in (first, at)]
+            planned = any(key(name).startswith(("trtp", "trtseqp")) for name in names)
+            findings.faults.append(
+                f"Columns {quoted(names[0])} and {quoted(names[1])} could each be the {role}, and "
+                f"they differ{' (actual and planned)' if planned else ''}. Choose with "
+                f"{option(role, names[0])} or {option(role, names[1])}."
+            )
+            return first
+    if role == "treatment":
+        given = {
+            folded(each) for name in ("test", "reference") for each in as_list(options.get(name))
+        }
+        wanted = {side(name) or name for name in given} or {"T", "R"}
+        first = next((at for at in found if wanted <= set(spelt[at])), first)
+    findings.notes.append(
+        f"Columns {listing(table.names[at] for at in found)} agree on the {role}; "
+        f"{quoted(table.names[first])} was used."
+    )
+    return first
+
+
+def _place_group(table: Table, found: list[int], roles: dict[str, int], findings: Findings) -> None:
+    """Settle what GRP is: some programs keep the sequence there, others the dosing group."""
+    for at in found:
+        name = table.names[at]
+        if "sequence" not in roles and "period" in roles and key(name) in ("grp", "group"):
+            entries = labels(table.columns[at]).names
+            treatments = (
+                labels(table.columns[roles["treatment"]]).names if "treatment" in roles else []
+            )
+            if entries and spells_doses(entries, treatments):
+                roles["sequence"] = at
+                findings.notes.append(f"Column {quoted(name)} spells the sequences.")
+                continue
+            if len(entries) > 1:
+                findings.faults.append(
+                    f"Column {quoted(name)} ({listing(entries)}) may be the sequence or the dosing "
+                    f"group. Say which: {option('sequence', name)} or {option('group', name)}."
+                )
+        roles.setdefault("group", at)
+
+
+def time_column(table: Table) -> str | None:
+    """Name the column of sampling times, which a table of PK parameters would not have."""
+    found = table.named(TIME)
+    return table.names[found[0]] if found else None

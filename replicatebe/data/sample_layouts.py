@@ -1,0 +1,310 @@
+"""Which columns hold the times and concentrations, in a long table or a wide one."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from replicatebe import _checks
+from replicatebe._errors import InputError
+from replicatebe._findings import Findings, listing, option, quoted
+from replicatebe.data import sample_names
+from replicatebe.data.layouts import without_units_row
+from replicatebe.data.options import as_list
+from replicatebe.data.records import Records
+from replicatebe.data.times import Time, on_one_scale, written_time
+from replicatebe.io.cells import Column
+from replicatebe.io.headings import is_unit, key, without_unit
+from replicatebe.io.limits import check_size
+from replicatebe.io.table import ROW, FileRecord, Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleColumns:
+    """Where the samples are in a long table."""
+
+    concentration: int
+    time: int  # actual, if the table has both
+    nominal_time: int | None
+    heading: int | None = None  # the column that a wide table's value came from
+    described: dict[str, str]  # role -> the user's columns
+    units: dict[str, str]  # of "time" and "concentration", where the headings give them
+
+    @property
+    def positions(self) -> set[int]:
+        own = (self.concentration, self.time, self.nominal_time, self.heading)
+        return {at for at in own if at is not None}
+
+    def place(self, records: Records, row: int) -> str:
+        """Say where a sample is, and whose it is."""
+        if self.heading is None:
+            return records.place(row)
+        return f"column {quoted(records.table.columns[self.heading][row])} of {records.place(row)}"
+
+
+def flag(name: str) -> str:
+    """Spell an option for Python and for the command line, where it has hyphens."""
+    return f"{name}= (--{name.replace('_', '-')})"
+
+
+def has_samples(table: Table) -> bool:
+    """Tell by its names whether a table has concentrations over time."""
+    if table.named(("cmax",)) or any(key(name).startswith("auc") for name in table.names):
+        return False
+    headings = [table.names[at] for at in time_headings(table)[0]]
+    periods = [str(number) for number in range(1, len(headings) + 1)]
+    return _is_long(table) or headings != periods
+
+
+def find_layout(
+    table: Table, source: FileRecord | None, given: Mapping[str, object], dose_time: float,
+    ignore: object, findings: Findings,
+) -> tuple[Table, SampleColumns]:  # fmt: skip
+    """Give the table with a row for each sample. given: time, concentration and nominal_time."""
+    body = without_units_row(table, findings)
+    units = dict(source.units) if source else {}
+    if body is not table:
+        units = {
+            name: str(column[0]) for name, column in zip(table.names, table.columns, strict=True)
+        }
+    table = body
+
+    def unit(at: int) -> str:
+        name = table.names[at]
+        found = name.removeprefix(without_unit(name)) or units.get(name, "")
+        return found.strip(" ()[]") if is_unit(found.strip()) else ""
+
+    values, clocks = time_headings(table)
+    named = given["time"] is not None or given["concentration"] is not None
+    if values and not named and not _is_long(table):
+        in_headings = {unit(at) for at in values} - {""}
+        if len(in_headings) > 1:
+            cases = {
+                unit(at): f"{quoted(unit(at))} in column {quoted(table.names[at])}" for at in values
+            }
+            findings.refuse(
+                f"The units are mixed: {listing(cases.values(), str)}. Convert them to one unit."
+            )
+        ignored = [table.find_option(name, "ignore") for name in as_list(ignore)]
+        check_headings(table, {*values, *clocks.values()}, ignored, findings)
+        table = _with_nd(table, list(values), source)
+        table, layout = lengthen_samples(
+            table, values, clocks, given["nominal_time"], dose_time, findings
+        )
+        return table, replace(layout, units=layout.units | {"concentration": "".join(in_headings)})
+    roles = _long_roles(table, given, findings)
+    return _with_nd(table, [roles["concentration"]], source), SampleColumns(
+        concentration=roles["concentration"],
+        time=roles["time"],
+        nominal_time=roles.get("nominal_time"),
+        described={role: table.names[at] for role, at in roles.items()},
+        units={role: unit(roles[role]) for role in ("time", "concentration")},
+    )
+
+
+def _is_long(table: Table) -> bool:
+    timed = table.named(
+        (*sample_names.ACTUAL_TIME, *sample_names.ANY_TIME, *sample_names.NOMINAL_TIME)
+    )
+    return bool(timed and _concentration_columns(table))
+
+
+def _concentration_columns(table: Table) -> list[int]:
+    units = table.named(sample_names.CONCENTRATION_UNIT)
+    return (
+        table.named(sample_names.CDISC_CONCENTRATION)[:1]
+        or table.named(sample_names.CONCENTRATION)
+        or [
+            at
+            for at, name in enumerate(table.names)
+            if re.match(r"conc(?:entration)?[ _.][^\W\d]", name.casefold()) and at not in units
+        ]
+        or table.named(sample_names.ANY_VALUE)
+    )
+
+
+def _long_roles(table: Table, given: Mapping[str, object], findings: Findings) -> dict[str, int]:
+    roles = {role: table.find(name, flag(role)) for role, name in given.items() if name is not None}
+    if roles.get("concentration", -1) in (roles.get("time"), roles.get("nominal_time")):
+        findings.refuse("One column cannot hold both the times and the concentrations.")
+
+    def settle(role: str, found: list[int]) -> None:
+        found = [at for at in found if at not in roles.values()]
+        if role in roles or not found:
+            return
+        rivals = [at for at in found if key(table.names[at]) == key(table.names[found[0]])]
+        if len(rivals := found if role == "concentration" else rivals) > 1:
+            findings.refuse(
+                f"Columns {listing(table.names[at] for at in rivals)} could each be the "
+                f"{role.replace('_', ' ')}. Choose with {flag(role)}."
+            )
+        roles[role] = found[0]
+
+    def filled(keys: tuple[str, ...]) -> list[int]:
+        return [at for at in table.named(keys) if not pd.isna(table.columns[at]).all()]
+
+    settle("concentration", _concentration_columns(table))
+    # A plain 'Time' is the actual time beside a nominal one, and the nominal beside an actual one.
+    settle("time", filled((*sample_names.ACTUAL_TIME, *sample_names.ANY_TIME)))
+    if "time" in roles and key(table.names[roles["time"]]) in sample_names.NOMINAL_TIME:
+        roles.setdefault("nominal_time", roles["time"])
+    settle("nominal_time", filled(sample_names.NOMINAL_TIME))
+    if "time" in roles and key(table.names[roles["time"]]) in sample_names.ACTUAL_TIME:
+        settle("nominal_time", filled(sample_names.ANY_TIME))
+    if "time" not in roles and "nominal_time" in roles:
+        roles["time"] = roles["nominal_time"]
+        findings.notes.append("No column of actual times was found, so the nominal ones were used.")
+    if lacking := [role for role in ("time", "concentration") if role not in roles]:
+        findings.refuse(
+            f"No column is recognised as the {' or the '.join(lacking)}. Name "
+            f"{'them' if len(lacking) > 1 else 'it'} with {' and '.join(map(flag, lacking))}, or "
+            f"head a column for each sample with its time. The columns are {table.listed()}."
+        )
+    return roles
+
+
+def _with_nd(table: Table, columns: list[int], source: FileRecord | None) -> Table:
+    """Put back each ND that `read` took for a missing value."""
+    restored = list(table.columns)
+    for at in columns:
+        rows = source.nd_rows.get(table.names[at]) if source else None
+        if not rows or not (blank := pd.isna(restored[at])).any():
+            continue
+        if table.index.name != ROW:
+            raise InputError(
+                f"Column {quoted(table.names[at])} had ND in row {listing(rows, str)} of its file, "
+                "which may mean not detected or not done, and the table has lost those row "
+                "numbers. Keep the index that read() gave, or write BLQ or nothing in the file."
+            )
+        restored[at] = np.where(blank & table.index.isin(rows), "ND", restored[at].astype(object))
+    return Table(table.names, restored, table.index)
+
+
+FEWEST_TIMES = 3  # of a wide table
+_TIME_HEADING = re.compile(r"(?P<prefix>conc|time|[cxt])?[ _]?(?P<time>.+)", re.IGNORECASE)
+
+
+def time_headings(table: Table) -> tuple[dict[int, Time], dict[Time, int]]:
+    """Find a wide table's concentrations, and beside C1, C2, ... the actual times T1, T2, ..."""
+    by_prefix: dict[str, dict[int, Time]] = {}
+    predose = {}
+    for at, name in enumerate(table.names):
+        if is_unit(unit := name.removeprefix(without_unit(name)).strip()) and "/" in unit:
+            name = without_unit(name)
+        match = _TIME_HEADING.fullmatch(name)
+        if match and (time := written_time(match["time"])):
+            if time.amount is None and not match["prefix"]:
+                predose[at] = time
+            else:
+                by_prefix.setdefault((match["prefix"] or "").casefold(), {})[at] = time
+    clocks = by_prefix.pop("t", {}) | by_prefix.pop("time", {})
+    values = {at: time for found in by_prefix.values() for at, time in found.items()}
+    if not values and not _is_numbered(clocks):  # T1, T2, T3 are doses of Test
+        values, clocks = clocks, {}
+    values = dict(sorted((predose | values).items()))
+    enough = len(values) >= FEWEST_TIMES
+    return (values if enough else {}), {time: at for at, time in clocks.items()}
+
+
+def check_headings(
+    table: Table, samples: Collection[int], ignored: Collection[int], findings: Findings
+) -> None:
+    """Refuse a column that stands among the samples, or is headed like one, but gives no time."""
+    inside = range(min(samples), max(samples))
+    strays = [
+        name
+        for at, name in enumerate(table.names)
+        if at not in samples and at not in ignored and (at in inside or name[:1].isdigit())
+    ]
+    if strays:
+        findings.refuse(
+            f"Column {listing(strays)} may hold samples, but is not headed by a time such as 0.5 "
+            f"or '30 min'. Correct the heading, or say {option('ignore', strays[:6])}."
+        )
+
+
+def _is_numbered(headings: Mapping[int, Time]) -> bool:
+    """Tell headings that count the samples 1, 2, 3 from those that give their times."""
+    return list(headings.values()) == [Time(n) for n in range(1, len(headings) + 1)]
+
+
+def lengthen_samples(
+    table: Table, values: dict[int, Time], clocks: dict[Time, int], schedule: object,
+    dose_time: float, findings: Findings,
+) -> tuple[Table, SampleColumns]:  # fmt: skip
+    """Give each sample of a wide table a row."""
+
+    def ends(columns: list[int]) -> str:
+        return f"{table.names[columns[0]]} to {table.names[columns[-1]]}"
+
+    headings = listing(table.names[at] for at in values)
+    if clocks and clocks.keys() != set(values.values()):
+        findings.refuse(
+            f"The columns of times ({listing(table.names[at] for at in clocks.values())}) do not "
+            f"pair off with those of concentrations ({headings}). Give each sample one of both."
+        )
+    nominal, unit = _nominal_times(values, headings, bool(clocks), schedule, dose_time)
+    size, spread_out = len(table.index), {*values, *clocks.values()}
+    kept = [at for at in range(len(table.names)) if at not in spread_out]
+    check_size(size * len(values), len(kept) + 3)
+    rows = np.repeat(np.arange(size), len(values))
+
+    def stacked(columns: list[int]) -> Column:
+        return np.column_stack([table.columns[at] for at in columns]).ravel()
+
+    added = {
+        "concentration": stacked(list(values)),
+        "heading": np.tile(np.array([table.names[at] for at in values], dtype=object), size),
+    }
+    described = {"concentration": ends(list(values))}
+    if nominal:
+        added["nominal_time"] = np.tile(nominal, size)
+    if clocks:
+        in_order = [clocks[time] for time in values.values()]
+        added["time"], described["time"] = stacked(in_order), ends(in_order)
+    at = {role: position for position, role in enumerate(added, len(kept))}
+    at.setdefault("time", at.get("nominal_time", -1))
+    findings.notes.append(
+        f"The table is wide, with {len(values)} samples in each row"
+        + (f", at the nominal times {listing(nominal, '{:g}'.format, 40)}." if nominal else ".")
+    )
+    long = Table(
+        [*(table.names[at] for at in kept), *(f"the {role.replace('_', ' ')}s" for role in added)],
+        [*(table.columns[at][rows] for at in kept), *added.values()],
+        table.index[rows],
+    )
+    return long, SampleColumns(
+        concentration=at["concentration"],
+        time=at["time"],
+        nominal_time=at.get("nominal_time"),
+        heading=at["heading"],
+        described=described,
+        units={"time": unit},
+    )
+
+
+def _nominal_times(
+    values: dict[int, Time], headings: str, has_actual: bool, schedule: object, dose_time: float
+) -> tuple[list[float], str]:
+    """Give the time of each column and the unit, from the user's list or from the headings."""
+    if schedule is not None:
+        times = list(schedule) if isinstance(schedule, list | tuple | np.ndarray) else []
+        if len(times) != len(values) or not all(map(_checks.is_number, times)):
+            raise InputError(
+                f"{flag('nominal_time')} is {schedule!r}; for a wide table, list a number for "
+                f"each of the {len(values)} columns {headings}."
+            )
+        return [float(time) for time in times], ""
+    if _is_numbered({at: time for at, time in values.items() if time.amount}):
+        if has_actual:
+            return [], ""
+        raise InputError(
+            f"Columns {headings} may count the samples or give their times. List the times, as in "
+            "nominal_time=[0, 0.5, 1] (--nominal-time 0,0.5,1)."
+        )
+    scaled = on_one_scale(list(values.values()), dose_time)
+    if scaled is None:
+        raise InputError(f"Only some of the columns {headings} have a unit. Give each its unit.")
+    return scaled

@@ -1,0 +1,141 @@
+"""From a file or a DataFrame to one table, and where it came from."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from replicatebe._errors import InputError
+from replicatebe._findings import Findings, option
+from replicatebe.data.layouts import long_if_plain, without_units_row
+from replicatebe.io.cells import folded, text
+from replicatebe.io.formats import file_content, read_cells, typed
+from replicatebe.io.headings import is_unit
+from replicatebe.io.limits import check_size
+from replicatebe.io.table import ROW, FileRecord, Table, as_table, attach, attached, fingerprint
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Read a study from delimited text, Excel, SAS or SPSS, as one long table.
+
+    The index holds the file's own row numbers. The options are needed only when the file leaves
+    the matter open, and the InputError then says so.
+
+    sheet: the name of a workbook's sheet.
+    decimal: the decimal mark of numbers written as text.
+    encoding: the encoding of text that is not Unicode, such as "cp1250".
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"read() takes the path of a file, not {type(path).__name__}.")
+    if decimal not in (None, ".", ","):
+        raise InputError(f"{option('decimal')} is {decimal!r}; use '.' or ','.")
+    options = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    for name, setting in options.items():
+        if not isinstance(setting, str | None):
+            raise InputError(f"{option(name)} is {setting!r}; give a name, as text.")
+    findings = Findings()
+    try:
+        content = file_content(Path(path))
+        cells, point_is_usual = read_cells(content, sheet, encoding, findings)
+        body = without_units_row(cells, findings)
+        values = typed(body, decimal, point_is_usual, findings)
+        frame = long_if_plain(values, findings).frame()
+    except InputError as error:
+        raise InputError(f"Cannot read {os.fspath(path)}. {error}") from error.__cause__
+    table = as_table(frame)
+    source = FileRecord(
+        file=Path(path).name,
+        sha256=hashlib.sha256(content).hexdigest(),
+        options={name: setting for name, setting in options.items() if setting is not None},
+        notes=findings.notes,
+        warnings=findings.warnings,
+        contents=fingerprint(table.names, table.columns),
+        labels=findings.labels,
+        units={} if body is cells else _units(cells),
+        nd_rows=_nd_rows(body, values),
+    )
+    attach(frame, source)
+    return frame
+
+
+def _units(cells: Table) -> dict[str, str]:
+    first = zip(cells.names, (text(column[0]) for column in cells.columns), strict=True)
+    return {name: entry for name, entry in first if is_unit(entry)}
+
+
+def _nd_rows(cells: Table, values: Table) -> dict[str, list[int]]:
+    found = {}
+    for name, written, column in zip(cells.names, cells.columns, values.columns, strict=True):
+        missing = np.flatnonzero(pd.isna(column))
+        if marked := [at for at in missing[written[missing] != ""] if folded(written[at]) == "nd"]:
+            found[name] = cells.index[marked].tolist()
+    return found
+
+
+Frame = Any  # a pandas DataFrame, or a Polars or Arrow table
+
+
+class Origin(NamedTuple):
+    """Where a table came from."""
+
+    file: str | None  # None unless the table is a file's, unchanged since it was read
+    sha256: str  # of that file, or else of the table's contents
+    read_options: dict[str, object]
+    file_sha256: str | None  # of the file, even if the table has changed since
+
+
+def as_frame(data: Frame) -> pd.DataFrame:
+    """Give any table as a pandas DataFrame, if it has rows and is within the limits."""
+    frame = data if isinstance(data, pd.DataFrame) else _converted(data)
+    check_size(*frame.shape)
+    if 0 in frame.shape:
+        raise InputError("The table has no rows of data.")
+    return frame
+
+
+def _converted(data: Frame) -> pd.DataFrame:
+    """Copy column by column, since the libraries' own conversions need pyarrow."""
+    import narwhals
+
+    table = narwhals.from_native(data, pass_through=True)
+    if isinstance(table, narwhals.LazyFrame):
+        table = table.collect()
+    if not isinstance(table, narwhals.DataFrame):
+        kind = f"{type(data).__module__}.{type(data).__name__}".removeprefix("builtins.")
+        raise InputError(
+            f"The data must be a pandas DataFrame, or a Polars or Arrow table, not {kind}. For a "
+            "file, use read(path)."
+        )
+    check_size(*table.shape)
+    categorical = (narwhals.Categorical, narwhals.Enum)
+    return pd.DataFrame(
+        {
+            column.name: (pd.Categorical if column.dtype in categorical else pd.Series)(
+                column.to_list()
+            )
+            for column in table.iter_columns()
+        }
+    )
+
+
+def origin(frame: pd.DataFrame, table: Table, findings: Findings) -> Origin:
+    """Say where a frame came from, and take up what `read` found there. table: the frame's own."""
+    contents, source = fingerprint(table.names, table.columns), attached(frame)
+    if source is None:
+        return Origin(None, contents, {}, None)
+    findings.notes.extend(source.notes)
+    findings.warnings.extend(source.warnings)
+    findings.labels.update(source.labels)
+    if source.contents == contents and table.index.name == ROW:
+        return Origin(source.file, source.sha256, source.options, source.sha256)
+    findings.notes.append("The table was changed after it was read from its file.")
+    return Origin(None, contents, {}, source.sha256)

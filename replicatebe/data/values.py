@@ -1,0 +1,139 @@
+"""The response: its numbers, and the entries that cannot be used."""
+
+import re
+
+import numpy as np
+
+from replicatebe._arrays import Bools, Floats
+from replicatebe._errors import InputError
+from replicatebe._findings import Findings, option, quoted
+from replicatebe.data.names import is_parameter, is_trait
+from replicatebe.data.options import as_list
+from replicatebe.data.records import Records
+from replicatebe.io.cells import (
+    BELOW_LIMIT,
+    MISSING,
+    Column,
+    decimal_mark,
+    distinct,
+    folded,
+    number,
+    text,
+)
+from replicatebe.io.headings import KNOWN, key
+from replicatebe.io.table import Table
+
+_SAS_SPECIAL = re.compile(r"\.[A-Z_]")
+_XPT_ZERO = 2.0**-260  # what pandas makes of a zero in a SAS transport file
+
+
+def numbers_of(records: Records, at: int, findings: Findings) -> tuple[Floats, Bools]:
+    """Give a column's numbers, and mark the entries that are neither numbers nor missing."""
+    column = records.table.columns[at]
+    if column.dtype.kind != "O":
+        values = column.astype(float)
+        strange = np.isinf(values)
+    else:
+        values, strange = _from_text(records, column, findings)
+    values[np.abs(values) == _XPT_ZERO] = 0.0
+    values[strange] = np.nan
+    return values, strange
+
+
+def _from_text(records: Records, column: Column, findings: Findings) -> tuple[Floats, Bools]:
+    codes, entries = distinct(column)
+    words = [text(entry) for entry in entries]
+    written = [isinstance(entry, str | bytes) for entry in entries]
+
+    def place(word: str) -> str:
+        return records.place(int(np.argmax(codes == words.index(word))))
+
+    try:
+        mark = decimal_mark((word for word, own in zip(words, written, strict=True) if own), place)
+    except InputError as error:
+        findings.refuse(str(error))
+    if mark == ",":
+        findings.notes.append("Numbers have a decimal comma.")
+    read = [number(word, mark if own else ".") for word, own in zip(words, written, strict=True)]
+    values = np.array([*read, None], dtype=float)
+    absent = np.array([*(word.casefold() in MISSING for word in words), True])
+    return values[codes], (~np.isfinite(values) & ~absent)[codes]
+
+
+def excluded_by_name(column: Column, values: Floats, setting: object) -> Bools:
+    """Mark the entries that `exclude` names: numbers by value, and text in any letter case."""
+    words = {folded(entry) for entry in as_list(setting)}
+    if not words:
+        return np.zeros(len(column), bool)
+    named = np.isin(values, [value for word in words if (value := number(word)) is not None])
+    others = np.flatnonzero(np.isnan(values))
+    named[others] = [folded(entry) in words for entry in column[others]]
+    return named
+
+
+def check_excluded(
+    records: Records, values: Floats, whole: Table, setting: object, findings: Findings
+) -> None:
+    """Refuse an entry of `exclude` that matches nothing, or that may be meant as a subject."""
+    response = records.column("response")
+    for entry in as_list(setting):
+        word, value = text(entry), number(text(entry))
+        named = excluded_by_name(records.table.columns[records.roles["response"]], values, entry)
+        said = f"{option('exclude', entry)} names values of {quoted(response)}, and"
+        rows = np.flatnonzero(named)
+        matches = f"matches {records.entries(rows, 'response')}" if len(rows) else "matches none"
+        if word in records.subject.names and (len(rows) or value is None or value > 0):
+            # A zero cannot be analysed, so there it is plain what was meant.
+            (findings.faults if value is None or value > 0 else findings.warnings).append(
+                f"{said} {matches}; but {quoted(word)} is also a subject's id. To leave out a "
+                f"subject or one period, say {option('omit', {word: 'the reason'})} or "
+                f"{option('omit', {(word, 1): 'the reason'})}."
+            )
+        elif len(rows) or word.casefold() in MISSING:
+            continue
+        elif in_an_endpoint(whole, word):  # one setting serves all the endpoints of a study
+            findings.notes.append(f"No value of {quoted(response)} is {quoted(word)}.")
+        else:
+            findings.faults.append(
+                f"{said} matches none. Correct it or take it out; to leave out a subject, use "
+                f"{option('omit')}."
+            )
+
+
+def in_an_endpoint(table: Table, word: str) -> bool:
+    """Look for an entry in every column that could be analysed."""
+    value = number(word)
+    for name, column in zip(table.names, table.columns, strict=True):
+        is_count = column.dtype.kind in "iu" and not is_parameter(name)
+        if key(name) in KNOWN or is_count or is_trait(name) or table.is_detail(name):
+            continue
+        entries = {folded(entry) for entry in distinct(column)[1]}
+        if word.casefold() in entries or (value is not None and text(value) in entries):
+            return True
+    return False
+
+
+def report_text(records: Records, strange: Bools, findings: Findings) -> None:
+    """Record a fault for text in place of a number."""
+    if not strange.any():
+        return
+    rows = np.flatnonzero(strange)
+    words = [text(entry) for entry in records.table.columns[records.roles["response"]][rows]]
+    below = np.array([bool(BELOW_LIMIT.fullmatch(word.casefold())) for word in words])
+    special = np.array([bool(_SAS_SPECIAL.fullmatch(word)) for word in words])
+    for chosen, what, remedy in (
+        (
+            below,
+            "values below the limit of quantification",
+            "Nothing is imputed. To leave them out",
+        ),
+        (special, "SAS's special missing values", "They may mean BLQ. To leave them out"),
+        (~below & ~special, "entries that are not numbers", "Correct them, or to leave them out"),
+    ):
+        if chosen.any():
+            named = sorted({word[:60] for word, own in zip(words, chosen, strict=True) if own})
+            findings.faults.append(
+                f"Column {quoted(records.column('response'))} has {what}: "
+                f"{records.entries(rows[chosen], 'response')}. {remedy}, say "
+                f"{option('exclude', named[:6])}."
+            )

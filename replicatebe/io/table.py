@@ -1,0 +1,166 @@
+"""A table as plain arrays, and the record of the file that it came from."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from replicatebe._arrays import Ints
+from replicatebe._errors import InputError
+from replicatebe._findings import listing, option, quoted
+from replicatebe.io.cells import Column, Level, text
+from replicatebe.io.headings import exact_key, key
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns by position, since names may repeat. The arrays may be the caller's: never write."""
+
+    names: list[str]
+    columns: list[Column]
+    index: pd.Index
+
+    def row(self, position: int) -> str:
+        """Name a row as the user finds it."""
+        return text(self.index[position])
+
+    def named(self, keys: Iterable[str]) -> list[int]:
+        """Find the columns with any of these keys, in the order of the keys."""
+        return [at for each in keys if each in self._by_key for at in self._by_key[each]]
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for at, name in enumerate(self.names):
+            found.setdefault(key(name), []).append(at)
+        return found
+
+    def matches(self, name: object) -> list[int]:
+        """Find the columns that a user's name fits best: as typed, in any case, without unit."""
+        typed = text(name)
+        if typed in self.names:
+            return [at for at, own in enumerate(self.names) if own == typed]
+        for form, wanted in (
+            (str.casefold, typed.casefold()),
+            (exact_key, exact_key(typed)),
+            (key, exact_key(typed)),
+        ):
+            if wanted and (
+                found := [at for at, own in enumerate(self.names) if form(own) == wanted]
+            ):
+                return found
+        return []
+
+    def find(self, name: object, setting: str) -> int:
+        """Find the one column that the user named in an option."""
+        found = self.matches(name)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"{len(found)} columns fit the name {quoted(name)}: "
+                f"{listing(self.names[at] for at in found)}. Give each a name of its own, "
+                f"and use that for {setting}."
+            )
+        raise InputError(
+            f"There is no column {quoted(name)} for {setting}. The columns are {self.listed()}."
+        )
+
+    def find_option(self, name: object, role: str) -> int:
+        return self.find(name, option(role))
+
+    def listed(self) -> str:
+        return listing((name for name in self.names if not self.is_detail(name)), most=60)
+
+    def is_detail(self, name: str) -> bool:
+        """Tell whether a column, such as 'Cmax:Units', describes one stacked parameter."""
+        return ":" in name and f"{name.rpartition(':')[0]}:{ROW}" in self.names
+
+    def take(self, rows: Ints) -> "Table":
+        return Table(self.names, [column[rows] for column in self.columns], self.index[rows])
+
+    def frame(self) -> pd.DataFrame:
+        frame = pd.DataFrame(dict(enumerate(self.columns)))
+        frame.columns, frame.index = self.names, self.index
+        return frame
+
+
+def as_table(frame: pd.DataFrame) -> Table:
+    """Pull out each column once. Named levels of the index count as columns."""
+    names = [text(name) for name in frame.columns.tolist()]
+    # Wrapping each column in a Series would take a tenth of a whole fit.
+    arrays = getattr(frame, "_iter_column_arrays", lambda: (s.array for _, s in frame.items()))
+    columns = [_array(entries) for entries in arrays()]
+    for level, name in enumerate(frame.index.names):
+        if name not in (None, ROW) and text(name) not in names:
+            names.append(text(name))
+            columns.append(_array(frame.index.get_level_values(level).array))
+    return Table(names, columns, frame.index)
+
+
+def _array(entries: Any) -> Column:
+    if type(entries) is pd.arrays.NumpyExtensionArray:
+        entries = entries.to_numpy()
+    dtype = entries.dtype
+    if isinstance(dtype, np.dtype):
+        return np.asarray(entries, dtype=dtype if dtype.kind in "iuf" else object)
+    if isinstance(dtype, pd.CategoricalDtype):  # as text, so that numbered levels stay levels
+        levels = np.array([*(Level(text(each)) for each in dtype.categories), None], dtype=object)
+        return levels[entries.codes]
+    if dtype.kind == "f":
+        return entries.to_numpy(dtype=float, na_value=np.nan)
+    return np.asarray(entries, dtype=object)
+
+
+ROW = "row"  # the name of an index that holds the file's row numbers
+_ATTRIBUTE = "replicatebe"
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileRecord:
+    """The record that `read` leaves."""
+
+    file: str
+    sha256: str
+    options: dict[str, object]
+    notes: list[str]
+    warnings: list[str]
+    contents: str  # the fingerprint of the table as it was read
+    labels: dict[str, str] = field(default_factory=dict)  # as in Findings
+    units: dict[str, str] = field(default_factory=dict)  # by column, from a row of units
+    # By column, the rows whose ND became NaN. Of a concentration it may mean "not detected".
+    nd_rows: dict[str, list[int]] = field(default_factory=dict)
+
+
+def attach(frame: pd.DataFrame, source: FileRecord) -> None:
+    # As text, because pandas copies, compares and serialises attrs at every turn.
+    frame.attrs[_ATTRIBUTE] = json.dumps(asdict(source))
+
+
+def attached(frame: pd.DataFrame) -> FileRecord | None:
+    try:
+        return FileRecord(**json.loads(frame.attrs[_ATTRIBUTE]))
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def fingerprint(names: list[str], columns: list[Column]) -> str:
+    """Give the SHA-256 of a table's names and entries."""
+    digest = hashlib.sha256(repr(names).encode())
+    for column in columns:
+        digest.update(column.dtype.str.encode())
+        if column.dtype.kind != "O":
+            digest.update(np.ascontiguousarray(column).tobytes())
+            continue
+        entries = column.tolist()
+        try:
+            joined = "\x1f".join(entries)
+        except TypeError:
+            joined = repr(entries)
+        digest.update(joined.encode(errors="backslashreplace"))
+    return digest.hexdigest()

@@ -1,1 +1,0 @@
-"""The way from concentrations to endpoints, within a study's report or alone."""

@@ -1,0 +1,279 @@
+"""The study report, with its sections on the design, the subjects and their values."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from replicatebe import _format as show
+from replicatebe._document import (
+    NONE,
+    Block,
+    Bullets,
+    ColumnFormat,
+    Document,
+    Picture,
+    PrintedTable,
+    Row,
+    Section,
+    Text,
+    amount,
+    capitalised,
+    printed,
+)
+from replicatebe.analysis import describe, printing
+from replicatebe.analysis.assessment import Assessment
+from replicatebe.analysis.evaluation import ESTIMATES
+from replicatebe.analysis.fit import Fit
+from replicatebe.analysis.printing import said_once
+from replicatebe.analysis.verdict import Verdict
+from replicatebe.report import _endpoint_section, _provenance
+from replicatebe.report._concentration_sections import concentration_sections
+from replicatebe.report._study_figures import study_figures
+from replicatebe.report._study_tables import (
+    Analysis,
+    EndpointView,
+    Tables,
+    analysed_in_any,
+    endpoint_tables,
+    endpoints,
+)
+
+
+def study_page(result: Analysis) -> Document:
+    """Lay out the report of an assessment, a verdict or a fit."""
+    each = endpoints(result)
+    tables = {endpoint: endpoint_tables(endpoint) for endpoint in each}
+    pictures, study = study_figures(each), each[0].study
+    finding, explanation, tone = _finding(result)
+    subjects = len({subject for endpoint in each for subject in endpoint.study.subjects})
+    kinetics = []
+    if study.concentrations is not None:
+        kinetics = concentration_sections(study.concentrations, analysed_in_any(each))
+    return Document(
+        title="Bioequivalence report",
+        subtitle=" · ".join(
+            filter(None, [study.reading.file, study.design.name, f"{subjects} subjects"])
+        ),
+        finding=finding,
+        explanation=explanation,
+        tone=tone,
+        opening=[
+            *_cautions(result),
+            _results(tables),
+            Picture("forest", _forest_caption(each), pictures["forest"]),
+        ],
+        sections=[
+            Section("Design and subjects", list(design_blocks(tables))),
+            *kinetics[:1],
+            *(
+                Section(_title(e), list(_endpoint_section.blocks(e, tables[e], pictures)))
+                for e in each
+            ),
+            Section("Provenance", list(_provenance.of_study(result, study))),
+            Section("Exclusions and individual values", list(listings(tables))),
+            *kinetics[1:],
+        ],
+    )
+
+
+def _title(endpoint: EndpointView) -> str:
+    verdict = endpoint.verdict
+    return endpoint.name + (
+        f": {printing.outcome(verdict.passed)} under {verdict.rule.name}"
+        if verdict is not None
+        else ""
+    )
+
+
+def _finding(result: Analysis) -> tuple[str, str, str]:
+    if isinstance(result, Fit):
+        if not result.converged:
+            return "The fit did not converge", "Its figures cannot be relied on.", "bad"
+        interval = f"{show.level_name(0.90)} {show.span(result.ci())}"
+        return (
+            f"{result.response}: ratio {show.percent(result.ratio)}, {interval}",
+            f"By {result.method.title}. No rule was applied, so this report gives no verdict.",
+            "plain",
+        )
+    verdicts = _verdicts(result)
+    tone = "good" if printing.is_shown(verdicts) else "open" if result.passed else "bad"
+    return printing.headline(verdicts), printing.outcomes(verdicts), tone
+
+
+def _cautions(result: Analysis) -> list[Block]:
+    if isinstance(result, Fit):
+        return [Bullets(result.warnings, "Warnings")]
+    verdicts = _verdicts(result)
+    reserved = printing.attributed(verdicts, "reservations")
+    warned = [text for text in printing.attributed(verdicts, "warnings") if text not in reserved]
+    return [Bullets(reserved, "Reservations"), Bullets(warned, "Warnings")]
+
+
+def _verdicts(result: Assessment | Verdict) -> list[Verdict]:
+    return list(result.values()) if isinstance(result, Assessment) else [result]
+
+
+def _results(tables: dict[EndpointView, Tables]) -> PrintedTable:
+    """Give the one table that a dossier's summary needs."""
+    levels = {show.level_name(endpoint.level) for endpoint in tables}
+    rows, notes = [], []
+    for endpoint, own in tables.items():
+        result, decimals, found = endpoint.result, endpoint.decimals, own["results"].iloc[0]
+        cells = {
+            "Endpoint": endpoint.name,
+            "n": str(found["subjects"]),
+            "Test mean": amount(found["lsmean_test"]) if endpoint.fit else NONE,
+            "Reference mean": amount(found["lsmean_reference"]) if endpoint.fit else NONE,
+            "Ratio T/R": show.percent(result.ratio, decimals),
+        }
+        interval, level = show.span(result.ci(), decimals), show.level_name(endpoint.level)
+        cells |= {level: interval} if len(levels) == 1 else {"Interval": f"{interval} ({level})"}
+        if isinstance(result, Verdict):
+            cells |= {
+                "sWR": NONE if result.swr is None else f"{result.swr:.4f}",
+                "Rule": result.rule.name,
+                "Deciding criterion": found["criterion"],
+                "Verdict": printing.outcome(result.passed),
+            }
+            notes += _remarks(endpoint, result)
+        rows.append(Row(list(cells.values()), "alert" * (cells.get("Verdict") == "FAIL")))
+    note = "\n".join(
+        ["n counts the subjects analysed. Means are geometric least-squares means.", *notes]
+    )
+    align = ("lrrrr" + ("r" if len(levels) == 1 else "v") + "rnlr")[: len(cells)]
+    return PrintedTable("results", "Summary of results", list(cells), align, rows, note, "dense")
+
+
+def _remarks(endpoint: EndpointView, verdict: Verdict) -> list[str]:
+    """Say what the columns cannot show: the other criteria, and whatever made it fail."""
+    others = [
+        f"{name} {value}, required {_endpoint_section.relation(condition)}, {outcome}"
+        for name, value, condition, outcome in verdict._printed_criteria
+        if outcome != "met" or not name.endswith(("confidence limit", "point estimate"))
+    ]
+    if endpoint.by_contrast:
+        others.insert(0, "the Howe bound and the point estimate decide, not the interval")
+        others += ["the means are those of the supporting model"] * bool(endpoint.fit)
+    elif endpoint.interval_is_no_criterion:
+        others.insert(0, "the point estimate decides, not the interval")
+    return [f"{endpoint.name}: {'; '.join(others)}."] * bool(others)
+
+
+def _forest_caption(each: list[EndpointView]) -> str:
+    limits = ", against the limits that decide" if each[0].verdict is not None else ""
+    return f"The ratio (diamond) and its confidence interval{limits}. The scale is logarithmic."
+
+
+StudyTables = dict[EndpointView, Tables]
+
+
+def design_blocks(study: StudyTables) -> Iterator[Block]:
+    """Account for the subjects and values, and say how the table was read."""
+    yield from map(Text, said_once({e.name: [_design_sentence(e)] for e in study}))
+    yield from _tabulated_once(study, _sequences)
+    yield from map(Text, said_once({e.name: _entered_sentences(e) for e in study}))
+    yield from _tabulated_once(study, _left_out)
+    yield Text("How the table was read:")
+    yield Bullets(said_once({e.name: _reading_sentences(e) for e in study}))
+
+
+def listings(study: StudyTables) -> Iterator[Block]:
+    """List the values that entered no analysis, and then all those that did."""
+    yield from _tabulated_once(study, _exclusions)
+    yield from (_individual(endpoint, tables) for endpoint, tables in study.items())
+
+
+def _tabulated_once(
+    study: StudyTables, make: Callable[[EndpointView, Tables], PrintedTable]
+) -> Iterator[PrintedTable]:
+    made = {endpoint.name: make(endpoint, tables) for endpoint, tables in study.items()}
+    for name, table in made.items():
+        owners = [other for other in made if made[other] == table]
+        if name == owners[0]:
+            whose = "" if len(owners) == len(made) else f"{', '.join(owners)}: "
+            yield replace(
+                table, caption=whose + table.caption if whose else capitalised(table.caption)
+            )
+
+
+def _design_sentence(endpoint: EndpointView) -> str:
+    return f"{describe.design_line(endpoint.study.design)}."
+
+
+def _entered_sentences(endpoint: EndpointView) -> list[str]:
+    if endpoint.verdict is None:
+        return []
+    table = endpoint.verdict.subjects
+    counts = (f"{table[c].sum()} entered {words}" for c, words in ESTIMATES.items() if c in table)
+    return [f"Of {len(table)} subjects, {', '.join(counts)}."]
+
+
+def _reading_sentences(endpoint: EndpointView) -> list[str]:
+    reading, concentrations = endpoint.study.reading, endpoint.study.concentrations
+    in_their_section = concentrations.notes if concentrations else ()
+    sentences = [s for s in describe.reading_sentences(reading) if s not in in_their_section]
+    return sentences + ["No row was left out."] * (not reading.excluded)
+
+
+def _sequences(endpoint: EndpointView, tables: Tables) -> PrintedTable:
+    return printed(
+        "design",
+        "subjects with at least one value, and their values",
+        tables["design"],
+        [
+            ("sequence", "Arm" if endpoint.study.design.kind == "parallel" else "Sequence", None),
+            ("subjects", "Subjects", str),
+            ("complete", "Complete subjects", str),
+            ("test_values", "Test values", str),
+            ("reference_values", "Reference values", str),
+            ("missing", "Missing values", str),
+        ],
+    )
+
+
+def _left_out(endpoint: EndpointView, tables: Tables) -> PrintedTable:
+    rows = []
+    if (table := tables.get("subjects")) is not None:
+        reasons = table[table["reason"] != ""].groupby("reason", sort=False)["subject"]
+        rows = [Row((reason, str(len(ids)), ", ".join(ids))) for reason, ids in reasons]
+    header = ("Left out of (reason)", "Number", "Subjects")
+    return PrintedTable("subjects", "subjects left out of an estimate", header, "lrl", rows)
+
+
+def _exclusions(endpoint: EndpointView, tables: Tables) -> PrintedTable:
+    keys = ("row", "subject", "period", "treatment", "value", "reason")
+    columns: list[ColumnFormat] = [(key, key.title(), None) for key in keys]
+    caption = "rows of the input that entered no analysis"
+    return replace(printed("exclusions", caption, tables["exclusions"], columns), style="dense")
+
+
+def _individual(endpoint: EndpointView, tables: Tables) -> PrintedTable:
+    study, design = endpoint.study, endpoint.study.design
+    values = study.values if study.reading.logged else np.exp(study.values)
+    sequences, parallel = list(design.sequences), design.kind == "parallel"
+    ratios = [] if parallel else tables["subject_ratios"]["ratio"].tolist()
+    rows = []
+    for index, subject in enumerate(study.subjects):
+        cells = [subject, sequences[study.sequence[index]]]
+        cells += [design.groups[study.group[index]]] if design.groups else []
+        for value, test in zip(values[index], study.test[index], strict=True):
+            letter = "" if parallel else " T" if test else " R"
+            cells.append(NONE if np.isnan(value) else show.number(value, 8) + letter)
+        if not parallel:
+            cells.append(NONE if np.isnan(ratios[index]) else show.percent(ratios[index]))
+        rows.append(Row([*cells, "yes" if subject in endpoint.analysed else "no"]))
+    labels = ["Subject", "Treatment" if parallel else "Sequence", *["Group"] * bool(design.groups)]
+    figures = ["Value"] if parallel else [*(f"Period {p}" for p in design.periods), "Ratio T/R"]
+    return PrintedTable(
+        "values",
+        f"{endpoint.name}: individual values" + ", as natural logarithms" * study.reading.logged,
+        [*labels, *figures, "Analysed"],
+        "l" * len(labels) + "r" * (len(figures) + 1),
+        rows,
+        f"T is Test and R is Reference; {NONE} marks a value that is missing or was left out. "
+        "Up to eight significant digits are shown."
+        + " A subject's ratio is that of the geometric means."
+        * (not parallel),
+        "dense",
+    )

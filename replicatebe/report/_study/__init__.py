@@ -1,1 +1,0 @@
-"""The report of an assessment, a verdict or a fit."""

@@ -1,0 +1,236 @@
+"""A study's endpoints as a report sees them, and their tables as unrounded numbers."""
+
+import dataclasses
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from replicatebe.analysis import describe
+from replicatebe.analysis.assessment import Assessment
+from replicatebe.analysis.evaluation import as_batch
+from replicatebe.analysis.fit import Fit
+from replicatebe.analysis.printing import deciding_criterion
+from replicatebe.analysis.verdict import Verdict
+from replicatebe.data.analysis_set import AnalysisSet, Exclusion
+from replicatebe.models.inference import cv_from_variance
+from replicatebe.rules.rule import regulation
+
+Analysis = Assessment | Verdict | Fit
+FIT_LEVEL = 0.90
+
+
+@dataclass(frozen=True, eq=False)
+class EndpointView:
+    """An endpoint's values and what was made of them."""
+
+    study: AnalysisSet
+    result: Verdict | Fit  # holds the ratio that is reported
+    verdict: Verdict | None
+    fit: Fit | None
+    fit_level: float = FIT_LEVEL  # of the intervals, if there is no verdict
+
+    @property
+    def name(self) -> str:
+        """The response."""
+        return self.result.response
+
+    @property
+    def level(self) -> float:
+        """The confidence level."""
+        return self.verdict.level if self.verdict is not None else self.fit_level
+
+    @property
+    def decimals(self) -> int:
+        """The decimals of a percentage that the rule rounds to."""
+        return regulation(self.verdict.rule).decimals if self.verdict is not None else 2
+
+    @property
+    def interval_is_no_criterion(self) -> bool:
+        """Whether a rule decided without the confidence interval."""
+        return self.verdict is not None and self.limits("confidence limit") is None
+
+    @property
+    def by_contrast(self) -> bool:
+        """Whether this is FDA's scaled branch, where neither the model nor the interval decides."""
+        has_bound = self.verdict is not None and self.verdict.howe_bound is not None
+        return has_bound and self.interval_is_no_criterion
+
+    @cached_property
+    def analysed(self) -> frozenset[str]:
+        """The subjects who entered the ratio. Outside FDA's rules they must have both T and R."""
+        if self.verdict is None:
+            return frozenset(self.study.subjects)
+        table = self.verdict.subjects
+        entered = frozenset(table.loc[table["ratio"], "subject"])
+        if regulation(self.verdict.rule).fda or self.study.design.kind == "parallel":
+            return entered
+        has_both = as_batch(self.study).with_both()[0]
+        return entered.intersection(itertools.compress(self.study.subjects, has_both))
+
+    def limits(self, criterion: str) -> tuple[float, float] | None:
+        """Give the limits of "confidence limit" or "point estimate", if the verdict used any."""
+        if self.verdict is None:
+            return None
+        criteria = self.verdict.criteria
+        found = criteria.loc[criteria["criterion"].str.endswith(criterion), "limit"]
+        return (float(found.min()), float(found.max())) if len(found) else None
+
+
+def endpoints(result: Analysis) -> list[EndpointView]:
+    """List a result's endpoints."""
+    if isinstance(result, Fit):
+        return [EndpointView(result._outcome.estimates.matrices.study, result, None, result)]
+    verdicts = list(result.values()) if isinstance(result, Assessment) else [result]
+    return [
+        EndpointView(verdict.analysis_set, verdict, verdict, verdict.fit) for verdict in verdicts
+    ]
+
+
+def analysed_in_any(each: list[EndpointView]) -> frozenset[str]:
+    """Give the subjects of the statistics that endpoints share, such as the mean curves."""
+    return frozenset().union(*(endpoint.analysed for endpoint in each))
+
+
+Tables = dict[str, pd.DataFrame]
+_NO_LIMITS = (np.nan, np.nan)
+
+
+def study_tables(endpoints: list[EndpointView]) -> dict[str, pd.DataFrame]:
+    """Stack the endpoints' tables, with the response as the first column."""
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for endpoint in endpoints:
+        for key, table in endpoint_tables(endpoint).items():
+            named = table.assign(response=endpoint.name)[["response", *table.columns]]
+            parts.setdefault(key, []).append(named)
+    return {key: _stacked(tables) for key, tables in parts.items()}
+
+
+def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+
+
+def endpoint_tables(endpoint: EndpointView) -> dict[str, pd.DataFrame]:
+    """Give the tables that one endpoint has."""
+    study, verdict, fit = endpoint.study, endpoint.verdict, endpoint.fit
+    values = _values(study)
+    tables = {
+        "results": _results(endpoint),
+        "design": _design(study, values),
+        "exclusions": pd.DataFrame(
+            [dataclasses.astuple(value) for value in study.reading.excluded],
+            columns=[field.name for field in dataclasses.fields(Exclusion)],
+        ).astype({"period": "Int64"}),
+        "descriptives": _descriptives(values[values["subject"].isin(endpoint.analysed)]),
+        "values": values,
+    }
+    if study.design.kind != "parallel":
+        tables["subject_ratios"] = _subject_ratios(values)
+    if verdict is not None:
+        tables |= {"criteria": verdict.criteria, "subjects": verdict.subjects}
+        tables |= {"sensitivity": verdict.sensitivity, "quantiles": verdict.quantiles}
+        if verdict.groups:
+            tables["groups"] = verdict.groups.ratios
+        if verdict.outliers:
+            tables["outliers"] = verdict.outliers.residuals
+    if fit:
+        tables |= _model_tables(fit, endpoint.level)
+    return tables
+
+
+def _results(endpoint: EndpointView) -> pd.DataFrame:
+    result, verdict = endpoint.result, endpoint.verdict
+    lower, upper = result.ci(endpoint.level)
+    row: dict[str, object] = {
+        "method": result.method.title if isinstance(result, Fit) else result.method,
+        "ratio": result.ratio,
+        "level": endpoint.level,
+        "lower": lower,
+        "upper": upper,
+        **{name: getattr(result, name) for name in ("estimate", "se", "df")},
+        "subjects": len(endpoint.analysed),
+    }
+    means = endpoint.fit.lsmeans()["geometric_mean"] if endpoint.fit else {}
+    row |= {"lsmean_test": means.get("T", np.nan), "lsmean_reference": means.get("R", np.nan)}
+    if verdict is not None:
+        low, high = endpoint.limits("confidence limit") or _NO_LIMITS
+        row = {"rule": str(verdict.rule), **row, "limit_lower": low, "limit_upper": high}
+        for name in ("cv_wr", "cv_wt", "swr", "swt", "howe_bound", "sd_ratio_upper"):
+            row[name] = _or_nan(getattr(verdict, name))
+        row |= {"scaled": verdict.scaled, "passed": verdict.passed}
+        row["criterion"] = deciding_criterion(verdict)
+    return pd.DataFrame([row])
+
+
+def _or_nan(value: float | None) -> float:
+    return np.nan if value is None else value
+
+
+def _values(study: AnalysisSet) -> pd.DataFrame:
+    table = describe.values_table(study).rename(columns={"observed": "log_value"})
+    if study.design.groups:
+        groups = np.array(study.design.groups, dtype=object)[study.group]
+        table.insert(2, "group", groups[np.nonzero(study.rows >= 0)[0]])
+    return table.assign(value=np.exp(table["log_value"]))
+
+
+def _subject_ratios(values: pd.DataFrame) -> pd.DataFrame:
+    """Give each subject's geometric means, and their ratio."""
+    logs = values.groupby(["subject", "treatment"])["log_value"].mean().unstack()
+    means = np.exp(logs.reindex(values["subject"].unique(), columns=["T", "R"]))
+    table = means.set_axis(["test", "reference"], axis=1).rename_axis("subject").reset_index()
+    return table.assign(ratio=table["test"] / table["reference"])
+
+
+def _design(study: AnalysisSet, values: pd.DataFrame) -> pd.DataFrame:
+    missing = ((study.test | study.reference) & (study.rows < 0)).sum(axis=1)
+    rows = []
+    for index, (name, count) in enumerate(study.design.sequences.items()):
+        own = missing[study.sequence == index]
+        given = values.loc[values["sequence"] == name, "treatment"]
+        rows.append(
+            (name, count, (own == 0).sum(), (given == "T").sum(), (given == "R").sum(), own.sum())
+        )
+    columns = ["sequence", "subjects", "complete", "test_values", "reference_values", "missing"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _descriptives(values: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for treatment in "TR":
+        own = values[values["treatment"] == treatment]
+        value, logs = own["value"], own["log_value"]
+        rows.append(
+            {
+                "treatment": treatment,
+                "subjects": own["subject"].nunique(),
+                "n": len(own),
+                "geometric_mean": np.exp(logs.mean()),
+                "geometric_cv": float(cv_from_variance(logs.var())),
+                "mean": value.mean(),
+                "sd": value.std(),
+                "cv": value.std() / value.mean(),
+                "median": value.median(),
+                "minimum": value.min(),
+                "maximum": value.max(),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _model_tables(fit: Fit, level: float) -> dict[str, pd.DataFrame]:
+    row = {name: getattr(fit, name) for name in ("model", "df_method", "fixed")}
+    row |= {name: _or_nan(getattr(fit, name)) for name in ("m2reml", "aic", "bic")}
+    row |= {n: getattr(fit, n) for n in ("converged", "boundary", "iterations", "gradient")}
+    variances = {name: _or_nan(value) for name, value in fit.variances.to_dict().items()}
+    key, tests = ("anova", fit.anova()) if fit.model in ("A", "pooled") else ("type3", fit.type3())
+    return {
+        "fits": pd.DataFrame([row]),
+        "lsmeans": fit.lsmeans(level=level).rename_axis("treatment").reset_index(),
+        "variances": pd.DataFrame([variances]),
+        key: tests.rename_axis("effect").reset_index(),
+        "coefficients": fit.coefficients.rename_axis("coefficient").reset_index(),
+        "residuals": fit.residuals(),
+    }

@@ -1,0 +1,252 @@
+"""The report of an interim or a final analysis."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from replicatebe import _format as show
+from replicatebe._document import (
+    Block,
+    Bullets,
+    Code,
+    Document,
+    Picture,
+    PrintedTable,
+    Row,
+    Section,
+    Text,
+    capitalised,
+    facts,
+)
+from replicatebe.report import _drawing as draw
+from replicatebe.report import _endpoint_section, _provenance, _study
+from replicatebe.report._concentration_sections import concentration_sections
+from replicatebe.report._study_figures import Bar, bar_style, endpoint_figures, forest_of
+from replicatebe.report._study_tables import (
+    EndpointView,
+    analysed_in_any,
+    endpoint_tables,
+    study_tables,
+)
+from replicatebe.two_stage.protocol import TITLES, Protocol
+from replicatebe.two_stage.results import Final, Interim, Tested
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plan_table(plan: Protocol) -> PrintedTable:
+    """Tabulate what the protocol fixes."""
+    entries = {name: capitalised(text) for name, text in plan._facts().items()}
+    return facts("plan", "What the protocol fixes", entries)
+
+
+def plan_line(plan: Protocol) -> str:
+    """Write the call that makes the plan."""
+    return _provenance.call("plan = rbe.TwoStage", [repr(plan.method)], plan._arguments())
+
+
+Staged = Interim | Final
+
+
+class _Part(NamedTuple):
+    """A model that was fitted to each endpoint."""
+
+    key: str
+    title: str
+    endpoints: list[EndpointView]
+
+
+def _analyses(result: Staged) -> list[Staged]:
+    return [result.interim, result] if isinstance(result, Final) else [result]
+
+
+def _parts(result: Staged) -> list[_Part]:
+    names = [
+        ("1", "Stage 1"),
+        ("both", "Both stages") if result.plan.is_potvin else ("2", "Stage 2"),
+    ]
+
+    def fitted(own: Tested) -> EndpointView:
+        return EndpointView(
+            own.fit._outcome.estimates.matrices.study, own.fit, None, own.fit, own.level
+        )
+
+    return [
+        _Part(key, title, list(map(fitted, own._each)))
+        for (key, title), own in zip(names, _analyses(result), strict=False)
+    ]
+
+
+def stages_read(result: Staged) -> list[list[EndpointView]]:
+    """Give each stage's endpoints as they were read, with no model."""
+    firsts = _analyses(result)[0]._each
+    return [
+        [EndpointView(study, own.fit, None, None) for study, own in zip(stage, firsts, strict=True)]
+        for stage in zip(*(own.analysis_sets for own in result._each), strict=True)
+    ]
+
+
+def staged_page(result: Staged) -> Document:
+    """Lay out the report."""
+    reserved, is_final = result.reservations, isinstance(result, Final)
+    stages = stages_read(result)
+    read = [{endpoint: endpoint_tables(endpoint) for endpoint in each} for each in stages]
+    files = dict.fromkeys(each[0].study.reading.file for each in stages)
+    kinetics = list(_kinetics(stages))
+    return Document(
+        title=f"Two-stage study: {'final' if is_final else 'interim'} analysis",
+        subtitle=" · ".join(
+            filter(None, [*files, stages[0][0].study.design.name, TITLES[result.plan.method]])
+        ),
+        finding=result._headline(),
+        explanation=" ".join(result._explanation()),
+        tone="good" if result.shown else "bad" if result.decision == "fail" else "open",
+        opening=[
+            Bullets(reserved, "Reservations"),
+            Bullets([text for text in result.warnings if text not in reserved], "Warnings"),
+            _decisions("results", "Summary of results", result),
+            Picture("forest", "The ratio (diamond) and its repeated interval.", _forest(result)),
+        ],
+        sections=[
+            Section("Protocol and decisions", list(_course(result))),
+            *(
+                Section(
+                    f"Stage {number}: design and subjects",
+                    list(_study.design_blocks(own)),
+                )
+                for number, own in enumerate(read, 1)
+            ),
+            *(overview for overview, *_ in kinetics),
+            *(section for part in _parts(result) for section in _models(part)),
+            Section("Provenance", list(_provenance_of(result, stages))),
+            *(
+                Section(
+                    f"Stage {number}: exclusions and individual values",
+                    list(_study.listings(own)),
+                )
+                for number, own in enumerate(read, 1)
+            ),
+            *(section for _, *listings in kinetics for section in listings),
+        ],
+    )
+
+
+def _decisions(name: str, caption: str, result: Staged) -> PrintedTable:
+    header, *cells = result._table()
+    rows = [Row(row, "alert" * (row[-1] == "FAIL")) for row in cells]
+    return PrintedTable(name, caption, header, "lnrrrrr", rows, "\n".join(result.notes), "dense")
+
+
+def _course(result: Staged) -> Iterator[Block]:
+    yield plan_table(result.plan)
+    for own in _analyses(result):
+        if own is not result:
+            yield Text(f"At the interim analysis: {own._headline()}. {own.reason}")
+            yield _decisions("interim", "The interim analysis", own)
+        when = "final" if isinstance(own, Final) else "interim"
+        for name, workings in own._workings().items():
+            yield Text(f"To check the {when} analysis of {name} by hand: {' '.join(workings)}")
+
+
+def _models(part: _Part) -> Iterator[Section]:
+    pictures = endpoint_figures(part.endpoints)
+    for own in part.endpoints:
+        blocks = list(_endpoint_section.blocks(own, endpoint_tables(own), pictures))
+        if part.key == "2":
+            blocks.insert(0, Text("This stage's own interval describes it, and decides nothing."))
+        yield _of(part.title, Section(own.name, blocks))
+
+
+def _of(stage: str, section: Section) -> Section:
+    """Name the stage in every caption, since a table may be copied out on its own."""
+    blocks = [
+        replace(own, caption=f"{stage}, {own.caption}")
+        if isinstance(own, PrintedTable | Picture)
+        else own
+        for own in section.blocks
+    ]
+    return replace(section, title=f"{stage}: {section.title}", blocks=blocks)
+
+
+def _kinetics(stages: list[list[EndpointView]]) -> Iterator[list[Section]]:
+    """Give the sections on each stage's concentrations, or once on a table that holds both."""
+    subjects = [analysed_in_any(each) for each in stages]
+    sources = [each[0].study.concentrations for each in stages]
+    if sources[0] and len({source and source.sha256 for source in sources}) == 1:
+        yield concentration_sections(sources[0], frozenset().union(*subjects))
+        return
+    for number, (source, analysed) in enumerate(zip(sources, subjects, strict=True), 1):
+        if source:
+            yield [_of(f"Stage {number}", own) for own in concentration_sections(source, analysed)]
+
+
+def _provenance_of(result: Staged, stages: list[list[EndpointView]]) -> Iterator[Block]:
+    sources = [each[0].study.concentrations or each[0].study.reading for each in stages]
+    names = ["stage1", "stage2"][: len(sources)]
+    inputs: dict[str, str] = {}
+    for number, source in enumerate(sources, 1):
+        inputs |= {f"Stage {number}: {k}": v for k, v in _provenance.input_facts(source).items()}
+    yield _provenance.software(inputs)
+    absent = [name for name, source in zip(names, sources, strict=True) if source.file is None]
+    where = f"With the data as {' and '.join(absent)}" if absent else "In the folder of the input"
+    yield Text(f"{where}, this gives the result again:")
+    lines = [
+        line
+        for name, source in zip(names, sources, strict=True)
+        for line in _provenance.reading_lines(source, name)
+    ]
+    method = "final" if isinstance(result, Final) else "interim"
+    responses = _provenance.literal(list(result.endpoints))
+    last = _provenance.call(f"result = plan.{method}", [*names, responses], result._given)
+    yield Code(_provenance.IMPORT + "\n".join([*lines, plan_line(result.plan), last]))
+
+
+def _forest(result: Staged) -> "Figure":
+    def bar(own: Tested, analysis: Staged) -> Bar:
+        lower, upper = own.ci()
+        interval = show.span(own.ci()) if lower < upper else "no interval"
+        return Bar(
+            f"{own.response}, {'final' if isinstance(analysis, Final) else 'interim'}",
+            own.ratio,
+            own.ci(),
+            bar_style("Repeated interval", decides=True),
+            f"{own.decision.upper()}\n{show.percent(own.ratio)} ({interval})",
+            own.limits,
+        )
+
+    with draw.house_style():
+        return forest_of(
+            [bar(own[name], own) for name in result.endpoints for own in _analyses(result)]
+        )
+
+
+def staged_figures(result: Staged) -> dict[str, "Figure"]:
+    """Draw the forest plot, and each model's figures, whose keys end in the stage."""
+    return {"forest": _forest(result)} | {
+        f"{key}_{part.key}": figure
+        for part in _parts(result)
+        for key, figure in endpoint_figures(part.endpoints).items()
+    }
+
+
+def staged_tables(result: Staged) -> dict[str, pd.DataFrame]:
+    """Give the decisions, and each model's tables with the stage as their first column."""
+    stacked: dict[str, dict[str, pd.DataFrame]] = {}
+    for part in _parts(result):
+        for key, table in study_tables(part.endpoints).items():
+            stacked.setdefault(key, {})[part.key] = table
+    tables = {
+        key: pd.concat(own, names=["stage"]).reset_index("stage").reset_index(drop=True)
+        for key, own in stacked.items()
+    }
+    rows: list[tuple[Any, ...]] = [
+        (when, own.response, own.ratio, *own.ci(), own.level, *own.limits, own.decision)
+        for when, analysis in zip(("interim", "final"), _analyses(result), strict=False)
+        for own in analysis._each
+    ]
+    columns = ["analysis", "response", "ratio", "lower", "upper", "level"]
+    columns += ["limit_lower", "limit_upper", "decision"]
+    return {"decisions": pd.DataFrame(rows, columns=columns), **tables}

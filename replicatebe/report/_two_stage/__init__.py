@@ -1,1 +1,0 @@
-"""The reports of a study in two stages."""
