@@ -30,6 +30,15 @@ def whole(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def boolean(name: str, value: Any) -> bool:
+    """Require True or False. Text is refused, since Python takes "false" for true."""
+    # NumPy's boolean is known by its dtype, so that the commands' help need not load NumPy.
+    is_numpys = getattr(value, "dtype", None) == "bool" and getattr(value, "ndim", None) == 0
+    if not (isinstance(value, bool) or is_numpys):
+        raise InputError(f"{name} is {value!r}; use True or False.")
+    return bool(value)
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     """Require one of some names, in any letter case."""
     for choice in choices:

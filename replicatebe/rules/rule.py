@@ -57,7 +57,7 @@ class Rule:
         checked: dict[str, Any] = {
             "name": _checks.one_of("rule", self.name, REGULATIONS),
             "alpha": _checks.alpha(self.alpha),
-            "require_both": bool(self.require_both),
+            "require_both": _checks.boolean("require_both", self.require_both),
         }
         if self.limits is not None:
             checked["limits"] = _checks.limits(self.limits)

@@ -64,7 +64,7 @@ class Protocol:
             min_n2=None if self.min_n2 is None else _checks.whole("min_n2", self.min_n2, 2),
             max_n=None if self.max_n is None else _checks.whole("max_n", self.max_n, 4),
             reserve=float(self.reserve),
-            retest=bool(self.retest),
+            retest=_checks.boolean("retest", self.retest),
             power_method=_checks.one_of("power_method", self.power_method, POWER_METHODS),
         )
 
