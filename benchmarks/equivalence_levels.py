@@ -192,8 +192,8 @@ def level(name, truth, draw, test, seeded, runs):
     passes = refused = 0
     for run in range(runs):
         try:
-            found = test(*draw(rng), **({"resamples": RESAMPLES, "seed": run} if seeded else {}))
-            passes += bool(getattr(found, "passed", found))
+            result = test(*draw(rng), **({"resamples": RESAMPLES, "seed": run} if seeded else {}))
+            passes += bool(getattr(result, "passed", result))
         except InputError:
             refused += 1
     return passes / runs, refused

@@ -60,11 +60,11 @@ def from_file(path):
     return prepare(read(path), "Cmax")
 
 
-def cost(job):
+def cost(action):
     """Give the best time in seconds, and the peak memory in MiB."""
-    seconds = min(timeit.repeat(job, number=1, repeat=2))
+    seconds = min(timeit.repeat(action, number=1, repeat=2))
     tracemalloc.start()
-    job()
+    action()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak / 2**20
@@ -72,8 +72,8 @@ def cost(job):
 
 def main():
     for subjects in (24, 512):
-        job = partial(prepare, study(subjects), "Cmax")
-        best = min(timeit.repeat(job, number=20, repeat=20)) / 20
+        action = partial(prepare, study(subjects), "Cmax")
+        best = min(timeit.repeat(action, number=20, repeat=20)) / 20
         print(f"Checking a DataFrame of {subjects} subjects: {1e3 * best:.2f} ms")
     tables = [study(subjects) for subjects in SUBJECTS]
     costs = {"DataFrame": [cost(partial(prepare, table, "Cmax")) for table in tables]}

@@ -24,9 +24,9 @@ def fit_costs(subjects):
     return 1e3 * seconds, peak / 1e6
 
 
-def peak_megabytes(runs, **job):
+def peak_megabytes(runs, **options):
     """Give the peak resident memory of a whole process, on Linux."""
-    code = PEAK.format(runs=runs, **job)
+    code = PEAK.format(runs=runs, **options)
     return int(subprocess.check_output([sys.executable, "-c", code])) / 1024
 
 
@@ -43,8 +43,8 @@ for rule, draw, dropout, most in (
     ("fda", "statistics", 0, 10_000_000),
     ("fda", "subjects", 0.1, 3_000_000),
 ):
-    job = {"rule": rule, "draw": draw, "dropout": dropout}
-    peak_megabytes(1, **job)  # fills the compile cache, as compiling would hide any growth
-    peaks = [peak_megabytes(runs, **job) for runs in (300_000, most)]
+    options = {"rule": rule, "draw": draw, "dropout": dropout}
+    peak_megabytes(1, **options)  # fills the compile cache, as compiling would hide any growth
+    peaks = [peak_megabytes(runs, **options) for runs in (300_000, most)]
     work = f"`simulate`, `{rule}`, {draw}" + ", 10% dropout" * bool(dropout)
     row(f"{work}, 300,000 and {most:,} runs: peak memory", *peaks, "MB")

@@ -55,16 +55,16 @@ def row(work, peer, ours, unit, faster=True):
     ours()
     theirs, mine = zip(*((peer(), ours()) for _ in range(ROUNDS)), strict=True)
     ratios = sorted(t / m if faster else m / t for t, m in zip(theirs, mine, strict=True))
-    shown = [
+    printed = [
         f"{r:,.{0 if r > 100 else 1 if r > 10 else 2}f}"
         for r in (ratios[ROUNDS // 2], ratios[0], ratios[-1])
     ]
-    own = statistics.median(mine) * {"us": 1e6, "ms": 1e3, "s": 1}[unit]
+    median = statistics.median(mine) * {"us": 1e6, "ms": 1e3, "s": 1}[unit]
     cells = [
         work,
-        f"{own:.3g} {unit}",
+        f"{median:.3g} {unit}",
         f"{1e3 * statistics.median(theirs):,.0f} ms",
-        "{} ({} to {})".format(*shown),
+        "{} ({} to {})".format(*printed),
     ]
     print("|", " | ".join(cells), "|", flush=True)
 
@@ -85,8 +85,8 @@ def fits():
 
 def simulation():
     def per_study(scenario, rule, draw):
-        is_quick = draw == "statistics" and not rule.startswith(("fda", "hc"))
-        runs = RUNS * (25 if is_quick else 1)
+        has_closed_form = draw == "statistics" and not rule.startswith(("fda", "hc"))
+        runs = RUNS * (25 if has_closed_form else 1)
         return seconds(lambda: rbe.simulate(scenario, rule, runs=runs, draw=draw)) / runs
 
     cases = [
@@ -103,10 +103,10 @@ def simulation():
 
     scenario = rbe.Scenario(ratio=0.9, cv_wt=0.45, cv_wr=0.45)
     for rule in ("ema-hvd", "fda-hvd"):
-        found = rbe.sample_size(scenario, rule).scenario
+        sized = rbe.sample_size(scenario, rule).scenario
         row(
             f"Sample size, `{rule}`, over one run of 100,000",
-            functools.partial(seconds, functools.partial(rbe.simulate, found, rule)),
+            functools.partial(seconds, functools.partial(rbe.simulate, sized, rule)),
             functools.partial(seconds, functools.partial(rbe.sample_size, scenario, rule)),
             "s",
             faster=False,

@@ -13,8 +13,8 @@ from replicatebe.cli import rule_options
 from replicatebe.cli.scenario_options import numbers
 
 PANEL = "Several endpoints, and pilots"
-_OWN = ("ratio", "cv", "cv_wt", "cv_wr", "cv_bt", "cv_br", "rho")
-_PILOT = ("ratio", "cv", "n", "design", "df", "se", "interval", "level", "file", "response")
+_ENDPOINT_KEYS = ("ratio", "cv", "cv_wt", "cv_wr", "cv_bt", "cv_br", "rho")
+_PILOT_KEYS = ("ratio", "cv", "n", "design", "df", "se", "interval", "level", "file", "response")
 
 Endpoints = Annotated[
     list[str] | None,
@@ -53,22 +53,25 @@ def for_endpoints(endpoints: list[str], scenario: Any, rule: Any) -> dict[str, A
     changes = {k: v for k, v in dataclasses.asdict(rule).items() if k not in ("name", "endpoint")}
     scenarios = {}
     for name, (_, *rest) in zip(names, parts, strict=True):
-        given = _entries(name, rest[0], _OWN) if rest else {}
-        own = {key: _number(f"{key} of {name}", value) for key, value in given.items()}
-        if (cv := own.pop("cv", None)) is not None:
-            own = {"cv_wt": cv, "cv_wr": cv} | own
-        scenarios[name] = dataclasses.replace(scenario, **own)
-    rules = {name: rule_options.named_rule(own, **changes) for name, own in names.items()}
+        given = _entries(name, rest[0], _ENDPOINT_KEYS) if rest else {}
+        truth = {key: _number(f"{key} of {name}", value) for key, value in given.items()}
+        if (cv := truth.pop("cv", None)) is not None:
+            truth = {"cv_wt": cv, "cv_wr": cv} | truth
+        scenarios[name] = dataclasses.replace(scenario, **truth)
+    rules = {name: rule_options.named_rule(text, **changes) for name, text in names.items()}
     return {"scenario": scenarios, "rule": rules}
 
 
-def pilots(texts: list[str]) -> Any:
+def pilots_from(texts: list[str]) -> Any:
     """Make the pilot, or each endpoint's."""
-    found: dict[str, list[rbe.Pilot]] = {}
+    by_endpoint: dict[str, list[rbe.Pilot]] = {}
     for text in texts:
-        given = _entries("--pilot", text, (*_PILOT, "endpoint"))
-        found.setdefault(given.pop("endpoint", ""), []).append(_pilot(text, given))
-    each = {name: rbe.Pilot.pooled(own) if own[1:] else own[0] for name, own in found.items()}
+        given = _entries("--pilot", text, (*_PILOT_KEYS, "endpoint"))
+        by_endpoint.setdefault(given.pop("endpoint", ""), []).append(_pilot(text, given))
+    each = {
+        name: rbe.Pilot.pooled(group) if group[1:] else group[0]
+        for name, group in by_endpoint.items()
+    }
     return each[""] if set(each) == {""} else each
 
 
@@ -97,16 +100,16 @@ def _pilot(text: str, given: dict[str, str]) -> "rbe.Pilot":
 
 
 def _entries(owner: str, text: str, names: Collection[str]) -> dict[str, str]:
-    found: dict[str, str] = {}
+    entries: dict[str, str] = {}
     for entry in re.split(r",\s*(?=[\w-]+=)", text):
         name, _, value = entry.partition("=")
         name = name.replace("-", "_")
-        if name not in names or name in found or not value:
+        if name not in names or name in entries or not value:
             raise InputError(
                 f"{owner} has {entry!r}; write NAME=VALUE, once for any of {', '.join(names)}."
             )
-        found[name] = value
-    return found
+        entries[name] = value
+    return entries
 
 
 def _number(name: str, text: str) -> float:

@@ -13,7 +13,7 @@ from replicatebe._files import require_writable
 from replicatebe.cli import joint_options as joint
 from replicatebe.cli.output import Json, Report, answer, check_report, warn, wrote
 from replicatebe.cli.scenario_options import with_scenario_options
-from replicatebe.cli.workers import Draw, Runs, Scheduler, Seed, executor_at
+from replicatebe.cli.workers import Draw, Runs, Scheduler, Seed, executor_for
 
 Studies = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write each study's result as CSV.")
@@ -31,9 +31,9 @@ def plan(function: Callable[..., Any], given: dict[str, Any]) -> None:
     if endpoints := given.pop("endpoints", None):
         given |= joint.for_endpoints(endpoints, given["scenario"], given["rule"])
     if pilots := given.pop("pilot", None):
-        given["pilot"] = joint.pilots(pilots)
+        given["pilot"] = joint.pilots_from(pilots)
     given = {name: value for name, value in given.items() if value is not None}
-    with executor_at(given.pop("scheduler", None)) as executor:
+    with executor_for(given.pop("scheduler", None)) as executor:
         result = function(**given, executor=executor, **({"studies": True} if studies else {}))
     answer(dataclasses.replace(result, studies=None) if studies else result, json, report)
     if studies:

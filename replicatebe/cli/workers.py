@@ -25,7 +25,7 @@ Scheduler = Annotated[
 
 
 @contextlib.contextmanager
-def executor_at(address: str | None) -> Iterator[Executor | None]:
+def executor_for(address: str | None) -> Iterator[Executor | None]:
     """Connect to a Dask scheduler, or give None for this machine."""
     if address is None:
         yield None

@@ -23,17 +23,21 @@ from replicatebe.engine.likelihood import minus_2_reml
 from replicatebe.engine.runtime.compiled import run
 from replicatebe.engine.runtime.padding import padded
 from replicatebe.engine.solution import Solution, Structure
-from replicatebe.engine.structures import WITHIN, Frame, between_at, parameters_at
+from replicatebe.engine.structures import WITHIN, Parameterisation, between_from, parameters_from
 
 
 def hessians(variances: Array, blocks: Blocks, structure: Structure) -> Any:
     """Give H, H_theta and H_linear in SAS's parameters, which are on the last two axes."""
-    frame = Frame.around(variances)._replace(reference_first=jnp.array(True))
+    parameterisation = Parameterisation.around(variances)._replace(reference_first=jnp.array(True))
     count = WITHIN[structure.within]
-    theta = parameters_at(variances, frame, *structure).at[:count].set(variances[3:][:count])
+    theta = (
+        parameters_from(variances, parameterisation, *structure)
+        .at[:count]
+        .set(variances[3:][:count])
+    )
 
     def curved(theta: Array) -> Array:
-        g = between_at(theta[count:], frame, structure.between)
+        g = between_from(theta[count:], parameterisation, structure.between)
         return jnp.append(g, jnp.broadcast_to(theta[:count], (2,)))
 
     def quantities(moved: Array) -> tuple[Array, Array, Array]:
@@ -45,7 +49,7 @@ def hessians(variances: Array, blocks: Blocks, structure: Structure) -> Any:
 
 
 def inflated_covariance(
-    blocks: Blocks, solution: Solution, structure: Structure, linear: bool
+    blocks: Blocks, solution: Solution, structure: Structure, linear_form: bool
 ) -> Floats:
     """Give the linear form, or SAS's."""
     if structure.between == "csh":
@@ -61,6 +65,6 @@ def inflated_covariance(
     uncertainty = np.zeros_like(hessian)
     uncertainty[np.ix_(free, free)] = 2 * np.linalg.inv(hessian[np.ix_(free, free)])
 
-    curvature = h_linear if linear else (h_linear + h_theta) / 2
+    curvature = h_linear if linear_form else (h_linear + h_theta) / 2
     effects = slice(-len(solution.covariance), None)
     return solution.covariance - np.tensordot(curvature[effects, effects], uncertainty)

@@ -10,7 +10,13 @@ from jax import Array
 from replicatebe.engine.blocks import Blocks
 from replicatebe.engine.likelihood import FixedEffects, minus_2_reml
 from replicatebe.engine.solution import Solution, Status, Structure
-from replicatebe.engine.structures import BETWEEN, WITHIN, Frame, parameters_at, variances_at
+from replicatebe.engine.structures import (
+    BETWEEN,
+    WITHIN,
+    Parameterisation,
+    parameters_from,
+    variances_from,
+)
 from replicatebe.engine.sweep import sweep_column
 
 # On g' H^-1 g. It leaves each variance within 3e-7 of its own standard error from the optimum.
@@ -34,12 +40,12 @@ class Derivatives(NamedTuple):
 
 
 def differentiate(
-    parameters: Array, frame: Frame, blocks: Blocks, structure: Structure
+    parameters: Array, parameterisation: Parameterisation, blocks: Blocks, structure: Structure
 ) -> Derivatives:
     """Take the gradient in reverse mode, and differentiate it and C once more in forward mode."""
 
     def objective(parameters: Array) -> Any:
-        return minus_2_reml(variances_at(parameters, frame, *structure), blocks)
+        return minus_2_reml(variances_from(parameters, parameterisation, *structure), blocks)
 
     def first_order(parameters: Array) -> Any:
         (m2reml, effects), gradient = jax.value_and_grad(objective, has_aux=True)(parameters)
@@ -61,7 +67,7 @@ class Direction(NamedTuple):
     inverse: Array  # of the Hessian of the free parameters, with zeros for the others
 
 
-def direction(gradient: Array, hessian: Array, held: Array, room: Array) -> Direction:
+def direction(gradient: Array, hessian: Array, held: Array, distance_to_bound: Array) -> Direction:
     """Minimise the local quadratic, where the last parameter can fall by no more than `room`.
 
     Pivots count by their size alone, so that negative curvature also leads downhill.
@@ -78,11 +84,11 @@ def direction(gradient: Array, hessian: Array, held: Array, room: Array) -> Dire
     others = jnp.pad(-swept[:-1, :-1], (0, 1))
     follow, curvature = jnp.append(-swept[-1, :-1], 1.0), swept[-1, -1]
     pull, give = follow @ gradient, 1 / jnp.abs(curvature).clip(FLAT / 10)
-    step = -others @ gradient - follow * jnp.minimum(pull * give, room)
+    step = -others @ gradient - follow * jnp.minimum(pull * give, distance_to_bound)
 
     # A bound that the likelihood does not press against holds nothing.
-    blocked = (pull * give >= room) & (pull > FLAT)
-    on_bound = blocked & (room == 0)
+    blocked = (pull * give >= distance_to_bound) & (pull > FLAT)
+    on_bound = blocked & (distance_to_bound == 0)
     return Direction(
         step=step * LONGEST_STEP / jnp.abs(step).max().clip(LONGEST_STEP),
         decrement=-step @ gradient,
@@ -110,12 +116,12 @@ class Search(NamedTuple):
     """Where the search stands: at its best point, with a step to try from there."""
 
     best: Solution
-    frame: Frame
+    parameterisation: Parameterisation
     parameters: Array
     step: Array
 
 
-def minimise(
+def minimise_by_newton(
     blocks: Blocks, start: Array, floors: Array, limit: Array, structure: Structure
 ) -> Solution:
     """Search from some variances, in at most `limit` steps.
@@ -127,20 +133,20 @@ def minimise(
     @jax.jit  # so that finding its shapes and running it share one trace
     def examine(variances: Array) -> tuple[Search, Direction]:
         variances = variances.at[3:].max(floors)
-        frame = Frame.around(variances)
-        parameters = parameters_at(variances, frame, *structure)
-        point = differentiate(parameters, frame, blocks, structure)
+        parameterisation = Parameterisation.around(variances)
+        parameters = parameters_from(variances, parameterisation, *structure)
+        point = differentiate(parameters, parameterisation, blocks, structure)
         on_floor = variances[3:] <= floors * (1 + NEARLY)  # as exp(log(w)) is not quite w
         vanished = on_floor & (floors > 0) & (point.gradient[:logs] > 0)
         held = jnp.pad((vanished | (floors == 0))[:logs], (0, len(parameters) - logs))
-        room = parameters[-1] if bounded else jnp.array(jnp.inf)
-        newton = direction(point.gradient, point.hessian, held, room)
+        distance_to_bound = parameters[-1] if bounded else jnp.array(jnp.inf)
+        newton = direction(point.gradient, point.hessian, held, distance_to_bound)
         solution = Solution(
             status=jnp.array(Status.UNFINISHED.value),
             iterations=jnp.array(0),
             decrement=newton.decrement,
             flat=newton.weakest < FLAT,
-            singular=newton.blocked & (room == 0),
+            singular=newton.blocked & (distance_to_bound == 0),
             vanished=vanished,
             m2reml=point.m2reml,
             variances=variances,
@@ -149,7 +155,7 @@ def minimise(
             covariance=point.effects.covariance,
             slopes=point.slopes,
         )
-        return Search(solution, frame, parameters, newton.step), newton
+        return Search(solution, parameterisation, parameters, newton.step), newton
 
     def advance(state: tuple[Array, Array, Search]) -> tuple[Array, Array, Search]:
         steps, variances, search = state
@@ -166,7 +172,7 @@ def minimise(
         parameters = search.parameters + search.step
         if bounded:
             parameters = parameters.at[-1].max(0.0)
-        return steps + 1, variances_at(parameters, search.frame, *structure), search
+        return steps + 1, variances_from(parameters, search.parameterisation, *structure), search
 
     def unfinished(state: tuple[Array, Array, Search]) -> Array:
         steps, _, search = state

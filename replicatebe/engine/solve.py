@@ -27,20 +27,28 @@ def solve(blocks: Blocks, start: Start, structure: Structure, optimizer: str) ->
     use = "often" if structure in (FDA, METHOD_B) else "seldom"
 
     def by_newton(variances: Floats) -> Solution:
-        return run(newton.minimise, blocks, variances, floors, limit, use=use, structure=structure)
+        return run(
+            newton.minimise_by_newton,
+            blocks,
+            variances,
+            floors,
+            limit,
+            use=use,
+            structure=structure,
+        )
 
     def by_bfgs() -> Solution:
         """Newton's method then confirms the end point and settles the boundary."""
-        variances, iterations = bfgs.descend(blocks, start.variances, structure)
-        found = by_newton(variances)
-        return found._replace(iterations=found.iterations + iterations)
+        variances, iterations = bfgs.minimise_by_bfgs(blocks, start.variances, structure)
+        solution = by_newton(variances)
+        return solution._replace(iterations=solution.iterations + iterations)
 
     def better(best: Solution, other: Solution) -> Solution:
         return other if improves(other, best.status, best.m2reml) else best
 
     best = by_newton(start.variances) if optimizer == "newton" else by_bfgs()
     # Under fa0(1) each sign of the correlation has an optimum of its own.
-    if is_doubtful(best, start.thin or structure.between == "fa0(1)"):
+    if needs_restarts(best, start.thin or structure.between == "fa0(1)"):
         for variances in other_starts(best.variances, structure):
             best = better(best, by_newton(variances))
     if best.status == Status.UNFINISHED.value:
@@ -52,7 +60,7 @@ def solve(blocks: Blocks, start: Start, structure: Structure, optimizer: str) ->
     )
 
 
-def is_doubtful(solution: Solution, thin: Any) -> Any:
+def needs_restarts(solution: Solution, thin: Any) -> Any:
     """Say whether other starts may find a better optimum, for a study or for each of a batch."""
     converged = solution.status == Status.CONVERGED.value
     unfinished = solution.status == Status.UNFINISHED.value

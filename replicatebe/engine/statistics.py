@@ -64,11 +64,11 @@ def rotation(test: Bools, reference: Bools) -> tuple[Ints, Floats]:
     return doses.astype(np.int64), np.stack(forms, axis=1)
 
 
-def dose_classes(doses: Ints, at_least: int = 0) -> tuple[Floats, Ints]:
+def dose_classes(doses: Ints, min_classes: int = 0) -> tuple[Floats, Ints]:
     """Give the distinct pairs of doses, padded with empty classes, and each subject's class."""
     base = doses.max() + 1
     codes, member = np.unique(doses[TEST] * base + doses[REFERENCE], return_inverse=True)
-    classes = np.zeros((2, max(len(codes), at_least)))
+    classes = np.zeros((2, max(len(codes), min_classes)))
     classes[:, : len(codes)] = np.divmod(codes, base)
     return classes, member
 

@@ -1,8 +1,9 @@
 """Covariance structures: the five variances as a function of a model's parameters.
 
 A structure for G gives its three entries from its parameters, and the parameters back from the
-entries. Both are written for a first and a second treatment whose total variances are 1. A `Frame`
-says which treatment is first and what the totals are, so that 1 is a large step in any parameter.
+entries. Both are written for a first and a second treatment whose total variances are 1.
+A `Parameterisation` says which treatment is first and what the totals are, so that 1 is a large
+step in any parameter.
 """
 
 from collections.abc import Callable
@@ -57,14 +58,14 @@ BETWEEN = {
 WITHIN = {"separate": 2, "common": 1}
 
 
-class Frame(NamedTuple):
+class Parameterisation(NamedTuple):
     """The order and the units in which a structure's parameters describe G."""
 
     reference_first: Array
     totals: Array  # (2,): between plus within, of Test and of Reference
 
     @classmethod
-    def around(cls, variances: Array) -> "Frame":
+    def around(cls, variances: Array) -> "Parameterisation":
         """Put first the treatment whose subjects differ more, as a pivoted Cholesky factor does."""
         totals = variances[:3:2] + variances[3:]
         shares = variances[:3:2] / totals
@@ -80,18 +81,29 @@ class Frame(NamedTuple):
         return jnp.where(self.reference_first, entries[::-1], entries)
 
 
-def between_at(parameters: Array, frame: Frame, between: str) -> Array:
+def between_from(parameters: Array, parameterisation: Parameterisation, between: str) -> Array:
     """Give G's entries TT, TR and RR from its parameters."""
-    return frame.ordered(jnp.array(BETWEEN[between].entries(*parameters))) * frame.units()
+    return (
+        parameterisation.ordered(jnp.array(BETWEEN[between].entries(*parameters)))
+        * parameterisation.units()
+    )
 
 
-def variances_at(parameters: Array, frame: Frame, between: str, within: str) -> Array:
+def variances_from(
+    parameters: Array, parameterisation: Parameterisation, between: str, within: str
+) -> Array:
     """Give the five variances. The parameters are the logs of those within subjects, then G's."""
     logs, of_g = jnp.split(parameters, [WITHIN[within]])
-    return jnp.append(between_at(of_g, frame, between), jnp.broadcast_to(jnp.exp(logs), (2,)))
+    return jnp.append(
+        between_from(of_g, parameterisation, between), jnp.broadcast_to(jnp.exp(logs), (2,))
+    )
 
 
-def parameters_at(variances: Array, frame: Frame, between: str, within: str) -> Array:
-    """Undo `variances_at`."""
-    of_g = BETWEEN[between].parameters(*frame.ordered(variances[:3] / frame.units()))
+def parameters_from(
+    variances: Array, parameterisation: Parameterisation, between: str, within: str
+) -> Array:
+    """Undo `variances_from`."""
+    of_g = BETWEEN[between].parameters(
+        *parameterisation.ordered(variances[:3] / parameterisation.units())
+    )
     return jnp.append(jnp.log(variances[3:][: WITHIN[within]]), jnp.array(of_g))

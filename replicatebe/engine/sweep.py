@@ -26,8 +26,8 @@ def sweep_column(matrix: Any, column: Any, inverse_pivot: Any) -> Any:
 def invert_unless_aliased(pivot: Any, original: Any) -> Any:
     """Give 1 / pivot, or zero where the earlier columns explain this one."""
     xp = pivot.__array_namespace__()
-    own = pivot > ALIASED * original
-    return own / xp.where(own, pivot, 1.0)
+    independent = pivot > ALIASED * original
+    return independent / xp.where(independent, pivot, 1.0)
 
 
 class LeastSquares(NamedTuple):
@@ -50,10 +50,10 @@ def least_squares(products: Floats, scale: Floats | None = None) -> LeastSquares
     least = ALIASED * original
     for column in range(len(kept)):  # `sweep_column` in place, which takes half the time
         row = products[column].copy()
-        own = kept[column] = row[column] > least[column]
+        independent = kept[column] = row[column] > least[column]
         products[column] = products[:, column] = 0
-        if np.count_nonzero(own):
-            inverse_pivot = own / np.where(own, row[column], 1.0)
+        if np.count_nonzero(independent):
+            inverse_pivot = independent / np.where(independent, row[column], 1.0)
             row[column] = -1
             products -= row[:, None] * (row * inverse_pivot)
     residual = products[-1, -1]

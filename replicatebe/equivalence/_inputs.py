@@ -62,7 +62,7 @@ def unpair(groups: tuple[Floats, ...], paired: bool) -> tuple[Floats, ...]:
     return (groups[0] - groups[1],) if paired else groups
 
 
-def layout(groups: tuple[Floats, ...], paired: bool) -> str:
+def sampling_design(groups: tuple[Floats, ...], paired: bool) -> str:
     """Name the way in which the samples were taken."""
     return "paired" if paired else "one sample" if len(groups) == 1 else "two samples"
 

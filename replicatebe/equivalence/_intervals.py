@@ -30,7 +30,7 @@ def westlake_interval(fit: Fitted, level: float = 0.95) -> tuple[float, float]:
 
     Lying within the limits at level 0.95 is a test at alpha 0.05.
     """
-    contrast, outside = _contrast(fit), 1 - check.between(level, "level", 0.5, 1)
+    contrast, outside = _fitted_contrast(fit), 1 - check.between(level, "level", 0.5, 1)
     widest = max(map(abs, contrast.interval(outside / 4)))
     half = optimize.brentq(lambda half: _outside(contrast, -half, half) - outside, 0, widest)
     return math.exp(-half), math.exp(half)
@@ -43,7 +43,7 @@ def hsu_interval(
 
     The symmetric form is stretched further, to be symmetric about 1 on the log scale.
     """
-    lower, upper = _contrast(fit).interval(1 - check.between(level, "level", 0.5, 1))
+    lower, upper = _fitted_contrast(fit).interval(1 - check.between(level, "level", 0.5, 1))
     if symmetric:
         lower, upper = min(lower, -upper), max(upper, -lower)
     return math.exp(min(lower, 0)), math.exp(max(upper, 0))
@@ -56,7 +56,7 @@ def posterior_probability(fit: Fitted, limits: tuple[float, float] = (0.80, 1.25
     t posterior is an approximation.
     """
     lower, upper = _checks.limits(limits)
-    return max(0.0, 1 - _outside(_contrast(fit), math.log(lower), math.log(upper)))
+    return max(0.0, 1 - _outside(_fitted_contrast(fit), math.log(lower), math.log(upper)))
 
 
 def _outside(contrast: Student, lower: float, upper: float) -> float:
@@ -64,7 +64,7 @@ def _outside(contrast: Student, lower: float, upper: float) -> float:
     return contrast.pvalues(lower)[0] + contrast.pvalues(upper)[1]
 
 
-def _contrast(fit: Fitted) -> Student:
+def _fitted_contrast(fit: Fitted) -> Student:
     if not isinstance(fit, Fitted):
         raise InputError(f"fit is a {type(fit).__name__}; give the result of replicatebe.fit.")
     if not fit.converged:

@@ -99,8 +99,9 @@ def _tost(
         draw = partial(_resampled_t, [group - group.mean() for group in groups])
         pivot = Studentised(estimate, se, replicate(draw, size, *bootstrap))
         details |= {"resamples": bootstrap[0], "seed": bootstrap[1]}
+    design = check.sampling_design(given, paired)
     return Result(
-        method=f"{'Bootstrap t' if bootstrap else 't'} TOST, {check.layout(given, paired)}",
+        method=f"{'Bootstrap t' if bootstrap else 't'} TOST, {design}",
         quantity="mean" if len(given) == 1 else "difference of means",
         estimate=estimate,
         n=tuple(group.size for group in groups),

@@ -132,8 +132,10 @@ def ordinal_sample_size(
             f"These probabilities give theta = {theta:.6g}, which is not clearly within the margin "
             f"of {margin:g}, so no sample size has the power. Revise them or the margin."
         )
-    at_n = partial(ordinal_power, *shares, n=n, margin=margin, measure=measure, alpha=alpha)
-    return OrdinalSampleSize(n=n, power=at_n(), simulated_power=at_n(runs=runs, seed=seed))
+    power_for_n = partial(ordinal_power, *shares, n=n, margin=margin, measure=measure, alpha=alpha)
+    return OrdinalSampleSize(
+        n=n, power=power_for_n(), simulated_power=power_for_n(runs=runs, seed=seed)
+    )
 
 
 def _arms(*arms: ArrayLike) -> Floats:

@@ -116,8 +116,9 @@ def rank_effect(
         details = {"resamples": resamples, "seed": seed}
         draws = replicate(partial(_resampled_r, groups), sum(sizes), resamples, seed)
         interval = partial(clipped, Percentile(draws).interval, -1, 1)
+    design = check.sampling_design(given, paired)
     return Estimate(
-        method=f"Effect size from ranks, {check.layout(given, paired)}, {method.title()} interval",
+        method=f"Effect size from ranks, {design}, {method.title()} interval",
         quantity=measure,
         estimate=_convert(r, measure),
         n=sizes,

@@ -40,7 +40,7 @@ def wilcoxon_tost(
     groups = check.samples(x, y, paired)
     bounds = check.bounds_of(bounds)
     result = _tost(check.unpair(groups, paired), decimals(*groups), bounds, method, alpha)
-    return replace(result, method=f"Wilcoxon TOST, {check.layout(groups, paired)}")
+    return replace(result, method=f"Wilcoxon TOST, {check.sampling_design(groups, paired)}")
 
 
 def wilcoxon_crossover(
@@ -118,8 +118,8 @@ class _Ranks:
                 return x.size * y.size / 2, 1.0
             exact = self.exact and _untied(both)
             test = partial(stats.mannwhitneyu, x, y)
-        found = test(alternative=alternative, method="exact" if exact else "asymptotic")
-        return float(found.statistic), float(found.pvalue)
+        outcome = test(alternative=alternative, method="exact" if exact else "asymptotic")
+        return float(outcome.statistic), float(outcome.pvalue)
 
     def shifts(self) -> Floats:
         """Give the Walsh averages of one sample, or the differences between two."""

@@ -13,7 +13,7 @@ from replicatebe.rules.estimates import RuleEstimates
 from replicatebe.rules.regulations import EXPANSION_SWITCH, FDA_SWITCH
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
 from replicatebe.simulation.job import SimulationSpec
-from replicatebe.simulation.results import described
+from replicatebe.simulation.results import result_fields
 from replicatebe.simulation.runner import ON_THE_LIMIT, on_the_limit, run
 from replicatebe.simulation.scenario import Scenario, with_cv_wr
 
@@ -48,17 +48,17 @@ def adjusted_alpha(
     true CVwR is never known, so the result's `worst` does the same where the error is largest.
     The arguments are those of `simulate`.
     """
-    job = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw))
-    own = _adjusted(job, executor)
-    fields = described(job)
+    spec = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw))
+    adjustment = _adjusted(spec, executor)
+    fields = result_fields(spec)
     fields["notes"] += (ON_THE_LIMIT,)
-    return AdjustedAlpha(**own._asdict(), worst=_worst(job, own, executor), **fields)
+    return AdjustedAlpha(**adjustment._asdict(), worst=_worst(spec, adjustment, executor), **fields)
 
 
-def _adjusted(job: SimulationSpec, executor: Executor | None) -> Adjustment:
+def _adjusted(spec: SimulationSpec, executor: Executor | None) -> Adjustment:
     # A study that fails at some alpha fails at every smaller one, so only the passing are kept.
-    tally, rule = run(dataclasses.replace(job, keep="passing"), executor), job.endpoints[0].rule
-    passing, allowed = tally.kept[:-1], rule.alpha * job.runs
+    tally, rule = run(dataclasses.replace(spec, keep="passing"), executor), spec.endpoints[0].rule
+    passing, allowed = tally.kept[:-1], rule.alpha * spec.runs
     alpha, passes = rule.alpha, passing.shape[1]
     if passes > allowed:
         safe, unsafe, passes = 0, math.ceil(alpha * ALPHA_STEPS), 0
@@ -73,40 +73,44 @@ def _adjusted(job: SimulationSpec, executor: Executor | None) -> Adjustment:
         if not safe:
             raise InputError(
                 f"No alpha keeps the type I error of {rule} in bounds at a CVwR of "
-                f"{100 * job.design.cv_wr:.4g}%; check the scenario."
+                f"{100 * spec.design.cv_wr:.4g}%; check the scenario."
             )
         alpha = safe / ALPHA_STEPS
     return Adjustment(
-        alpha, passes / job.runs, int(tally.counts[0]) / job.runs, int(tally.counts[1])
+        alpha, passes / spec.runs, int(tally.counts[0]) / spec.runs, int(tally.counts[1])
     )
 
 
-def switch(rule: Rule) -> float:
+def switching_cv(rule: Rule) -> float:
     """Give the true CVwR at which a rule's plain limit meets its scaled one.
 
     The type I error peaks there, since half the studies are then judged by the other limit.
     """
-    own = regulation(rule)
-    if own.theta is None:
+    guideline = regulation(rule)
+    if guideline.theta is None:
         return EXPANSION_SWITCH
-    variance = math.log(unscaled_limits(rule)[1]) ** 2 / own.theta
-    cv = cv_from_variance(FDA_SWITCH**2 if own.procedure == "fda-hvd" else variance)
+    variance = math.log(unscaled_limits(rule)[1]) ** 2 / guideline.theta
+    cv = cv_from_variance(FDA_SWITCH**2 if guideline.procedure == "fda-hvd" else variance)
     return math.floor(1e4 * cv) / 1e4
 
 
-def at_cv(job: SimulationSpec, cv_wr: float) -> SimulationSpec:
+def with_true_cv(spec: SimulationSpec, cv_wr: float) -> SimulationSpec:
     """Move a job to another true CVwR, and its true ratio to the limit there."""
-    return on_the_limit(job.changed(lambda scenario: with_cv_wr(scenario, cv_wr)))
+    return on_the_limit(spec.changed(lambda scenario: with_cv_wr(scenario, cv_wr)))
 
 
-def _worst(job: SimulationSpec, own: Adjustment, executor: Executor | None) -> WorstCase:
+def _worst(spec: SimulationSpec, assumed: Adjustment, executor: Executor | None) -> WorstCase:
     """Screen the CVs with few runs, and give all the runs to the one with the largest error."""
-    few = min(job.runs, max(FEWEST_RUNS, int(job.runs * SCREENING)))
-    screen = dataclasses.replace(job.fastest(), runs=few)
-    cvs = [switch(job.endpoints[0].rule), *SCREENED_CVS]
-    cv = max(cvs, key=lambda cv: run(at_cv(screen, cv), executor).counts[0])
-    found = own if cv == job.design.cv_wr else _adjusted(at_cv(job.fastest(), cv), executor)
-    if own.unadjusted_error >= found.unadjusted_error:
-        cv, found = job.design.cv_wr, own
-    alpha = min(found.alpha, own.alpha)
-    return WorstCase(cv_wr=float(cv), type1_error=found.unadjusted_error, alpha=alpha)
+    few = min(spec.runs, max(FEWEST_RUNS, int(spec.runs * SCREENING)))
+    screen = dataclasses.replace(spec.fastest(), runs=few)
+    cvs = [switching_cv(spec.endpoints[0].rule), *SCREENED_CVS]
+    cv = max(cvs, key=lambda cv: run(with_true_cv(screen, cv), executor).counts[0])
+    worst = (
+        assumed
+        if cv == spec.design.cv_wr
+        else _adjusted(with_true_cv(spec.fastest(), cv), executor)
+    )
+    if assumed.unadjusted_error >= worst.unadjusted_error:
+        cv, worst = spec.design.cv_wr, assumed
+    alpha = min(worst.alpha, assumed.alpha)
+    return WorstCase(cv_wr=float(cv), type1_error=worst.unadjusted_error, alpha=alpha)

@@ -38,25 +38,25 @@ def residual_variance(endpoint: SimulatedEndpoint) -> float | None:
 
 def exact_power(endpoint: SimulatedEndpoint, variance: float) -> float:
     """Give the power without rounding, averaged over any doubt about the truth."""
-    model, doubt = regressions(endpoint.scenario).model, endpoint.doubt
+    model, uncertainty = regressions(endpoint.scenario).model, endpoint.uncertainty
     if model.df < 1:
         return 0.0
     scales, weights = np.ones(1), np.ones(1)
-    if doubt and doubt.df is not None:
-        shares, weights = _root_of_chi2(np.array([doubt.df]), np.inf, 4 * NODES, TAIL)
+    if uncertainty and uncertainty.df is not None:
+        shares, weights = _root_of_chi2(np.array([uncertainty.df]), np.inf, 4 * NODES, TAIL)
         scales, weights = 1 / shares[:, 0], weights[:, 0]
     se = math.sqrt(variance * model.factor)
     lower, upper = np.log(np.array(unscaled_limits(endpoint.rule)) / endpoint.scenario.ratio) / se
     t = t_quantile(model.df, endpoint.rule.alpha)
     # An uncertain ratio widens the estimate's distribution, but not the interval.
-    wider = math.hypot(1, doubt.se / se) if doubt else 1.0
-    rooms = -lower / scales / wider, upper / scales / wider
-    each = tost_power(rooms, (t / wider, t / wider), np.array([model.df]))
+    wider = math.hypot(1, uncertainty.se / se) if uncertainty else 1.0
+    noncentrality = -lower / scales / wider, upper / scales / wider
+    each = tost_power(noncentrality, (t / wider, t / wider), np.array([model.df]))
     return min(float(each @ weights), 1.0)
 
 
 def tost_power(
-    rooms: Any, quantiles: Any, df: Floats, nodes: int = NODES,
+    noncentrality: Any, quantiles: Any, df: Floats, nodes: int = NODES,
     tail: float = TAIL,
 ) -> Floats:  # fmt: skip
     """Integrate the chance that both tests reject over the estimated SE (Owen's Q), for arrays.
@@ -65,12 +65,17 @@ def tost_power(
     quantiles: of t, for the test at each limit.
     """
     # Beyond this SE the interval is wider than the limits, or one test has no chance that counts.
-    ends = [(sum(rooms), sum(quantiles))]
-    ends += [(room - special.ndtri(tail), t) for room, t in zip(rooms, quantiles, strict=True)]
-    widest = functools.reduce(np.minimum, (room / np.maximum(t, 1e-9) for room, t in ends))
-    shares, weights = _root_of_chi2(df, widest, nodes, tail)
-    chance = special.ndtr(rooms[1] - quantiles[1] * shares)
-    chance -= special.ndtr(quantiles[0] * shares - rooms[0])
+    ends = [(sum(noncentrality), sum(quantiles))]
+    ends += [
+        (distance - special.ndtri(tail), t)
+        for distance, t in zip(noncentrality, quantiles, strict=True)
+    ]
+    largest_se = functools.reduce(
+        np.minimum, (distance / np.maximum(t, 1e-9) for distance, t in ends)
+    )
+    shares, weights = _root_of_chi2(df, largest_se, nodes, tail)
+    chance = special.ndtr(noncentrality[1] - quantiles[1] * shares)
+    chance -= special.ndtr(quantiles[0] * shares - noncentrality[0])
     return np.einsum("nb,nb->b", chance, weights)
 
 
@@ -78,7 +83,7 @@ def _root_of_chi2(df: Floats, highest: Any, nodes: int, tail: float) -> tuple[Fl
     """Give points and weights (nodes, cases) for sqrt(chi-square / df), up to a highest value."""
     # Wilson and Hilferty's approximation, which leaves less than the tail beyond either end.
     spread = special.ndtri(tail) * np.sqrt(2 / (9 * df))
-    least, most = ((1 - 2 / (9 * df) + own).clip(0) ** 1.5 for own in (spread, -spread))
+    least, most = ((1 - 2 / (9 * df) + shift).clip(0) ** 1.5 for shift in (spread, -spread))
     width = (np.minimum(most, highest) - least).clip(1e-300)
     places, weights = _gauss_legendre(nodes)
     shares = least + places * width

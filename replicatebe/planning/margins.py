@@ -21,7 +21,7 @@ CV_STEP, RATIO_STEP = 0.2, 0.03
 
 
 def margins(
-    job: SimulationSpec,
+    spec: SimulationSpec,
     floor: float,
     executor: Executor | None = None,
     runs_with_losses: int | None = None,
@@ -30,7 +30,7 @@ def margins(
 
     The table is empty if the power is below the floor already. A pilot's doubts are left out.
     """
-    job = job.certain().fastest()
+    spec = spec.without_uncertainty().fastest()
 
     @functools.cache
     def excess(changed: SimulationSpec) -> float:
@@ -38,50 +38,50 @@ def margins(
             changed = dataclasses.replace(changed, runs=min(changed.runs, runs_with_losses))
         return power_of(changed, executor).probability - floor
 
-    rows = list(_rows(job, excess)) if excess(job) > 0 else []
+    rows = list(_rows(spec, excess)) if excess(spec) > 0 else []
     return pd.DataFrame(rows, columns=COLUMNS).set_index("input")
 
 
 def _rows(
-    job: SimulationSpec, excess: Callable[[SimulationSpec], float]
+    spec: SimulationSpec, excess: Callable[[SimulationSpec], float]
 ) -> Iterator[tuple[object, ...]]:
-    is_exact = not job.is_joint and residual_variance(job.endpoints[0]) is not None
+    is_exact = not spec.is_joint and residual_variance(spec.endpoints[0]) is not None
 
     def edge(
         name: str, move: Callable[..., Scenario], start: float, end: float, step: float
     ) -> float:
-        def at(log: float) -> float:
-            return excess(job.changed(lambda own: move(own, math.exp(log)), name))
+        def excess_after(log: float) -> float:
+            return excess(spec.changed(lambda scenario: move(scenario, math.exp(log)), name))
 
         limits = math.log(start), math.log(end)
-        return math.exp(_crossing(at, *limits, step, 1e-9 if is_exact else step / 200))
+        return math.exp(_crossing(excess_after, *limits, step, 1e-9 if is_exact else step / 200))
 
-    for own in job.endpoints:
-        cv, ratio = own.scenario.cv_wr, own.scenario.ratio
+    for endpoint in spec.endpoints:
+        cv, ratio = endpoint.scenario.cv_wr, endpoint.scenario.ratio
         if cv:  # parallel groups may have all their variance between subjects
             lowest = math.nan  # under fixed limits a lower CV can only help
-            if regulation(own.rule).scales:
-                lowest = edge(own.name, with_cv_wr, cv, min(CVS[0], cv), CV_STEP)
+            if regulation(endpoint.rule).scales:
+                lowest = edge(endpoint.name, with_cv_wr, cv, min(CVS[0], cv), CV_STEP)
             yield (
                 "cv",
-                own.name,
+                endpoint.name,
                 cv,
                 lowest,
-                edge(own.name, with_cv_wr, cv, max(CVS[1], cv), CV_STEP),
+                edge(endpoint.name, with_cv_wr, cv, max(CVS[1], cv), CV_STEP),
             )
-        ends = (edge(own.name, _with_ratio, ratio, end, RATIO_STEP) for end in RATIOS)
-        yield "ratio", own.name, ratio, *ends
+        ends = (edge(endpoint.name, _with_ratio, ratio, end, RATIO_STEP) for end in RATIOS)
+        yield "ratio", endpoint.name, ratio, *ends
 
-    yield "n", "", sum(job.design.sizes), _fewest(job, excess), math.nan
-    loss = "missing" if job.design.design == "parallel" else "dropout"
+    yield "n", "", sum(spec.design.sizes), _fewest(spec, excess), math.nan
+    loss = "missing" if spec.design.design == "parallel" else "dropout"
 
     def losing(chance: float) -> float:
-        if chance == getattr(job.design, loss):
-            return excess(job)
-        changed = job.changed(lambda own: dataclasses.replace(own, **{loss: chance}))  # type: ignore[arg-type]
+        if chance == getattr(spec.design, loss):
+            return excess(spec)
+        changed = spec.changed(lambda scenario: dataclasses.replace(scenario, **{loss: chance}))  # type: ignore[arg-type]
         return excess(changed.fastest())
 
-    now = getattr(job.design, loss)
+    now = getattr(spec.design, loss)
     yield loss, "", now, math.nan, _crossing(losing, now, max(MOST_LOST, now), 0.1, 2e-3)
 
 
@@ -107,9 +107,9 @@ def _crossing(
     return math.nan
 
 
-def _fewest(job: SimulationSpec, excess: Callable[[SimulationSpec], float]) -> int:
-    short, enough = len(job.design.sizes), sum(job.design.sizes)
+def _fewest(spec: SimulationSpec, excess: Callable[[SimulationSpec], float]) -> int:
+    short, enough = len(spec.design.sizes), sum(spec.design.sizes)
     while enough - short > 1:
         middle = (short + enough) // 2
-        short, enough = (short, middle) if excess(job.sized(middle)) >= 0 else (middle, enough)
+        short, enough = (short, middle) if excess(spec.sized(middle)) >= 0 else (middle, enough)
     return enough

@@ -49,24 +49,24 @@ class Pilot:
 
     def __post_init__(self) -> None:
         cv = _checks.between("cv", self.cv, SMALLEST_CV, LARGEST_CV, "0.25 for 25%")
-        found: dict[str, Any] = {"cv": cv, "notes": tuple(self.notes), "df": None, "se": None}
+        checked: dict[str, Any] = {"cv": cv, "notes": tuple(self.notes), "df": None, "se": None}
         if self.ratio is not None:
-            found["ratio"] = _checks.between("ratio", self.ratio, 0.01, 20, "0.95")
+            checked["ratio"] = _checks.between("ratio", self.ratio, 0.01, 20, "0.95")
         if self.design is not None:
-            found["design"] = Scenario(design=self.design).design
+            checked["design"] = Scenario(design=self.design).design
         if self.design is not None and self.n is not None:
             study = Scenario(design=self.design, n=self.n)
             model = regressions(study).model
             se = math.sqrt(model.factor * variance_from_cv(cv))
-            found |= {"n": study.n, "df": Derived(model.df), "se": Derived(se)}
+            checked |= {"n": study.n, "df": Derived(model.df), "se": Derived(se)}
         for name, example in ("df", "10"), ("se", "0.1"):
             if is_given(getattr(self, name)):
-                found[name] = _checks.between(name, getattr(self, name), 0, math.inf, example)
-        if not (found["df"] or 0) >= 1:
+                checked[name] = _checks.between(name, getattr(self, name), 0, math.inf, example)
+        if not (checked["df"] or 0) >= 1:
             raise InputError(
                 "The pilot leaves its CV no degree of freedom. Give its n and design, or its df."
             )
-        for name, value in found.items():
+        for name, value in checked.items():
             object.__setattr__(self, name, value)
 
     @classmethod
@@ -75,12 +75,15 @@ class Pilot:
         if not isinstance(fit, Fit):
             raise InputError(f"fit is a {type(fit).__name__}; give the result of `fit`.")
         fit.tost()  # which refuses a fit that did not converge
-        linear, is_parallel = fit._outcome.estimates.matrices, fit.design.kind == "parallel"
-        fitted, df = linear.within
+        matrices, is_parallel = fit._outcome.estimates.matrices, fit.design.kind == "parallel"
+        fitted, df = matrices.within
         if is_parallel:
-            fitted, df = linear.ordinary, linear.observed.sum() - linear.ordinary.kept.sum(axis=0)
+            fitted, df = (
+                matrices.ordinary,
+                matrices.observed.sum() - matrices.ordinary.kept.sum(axis=0),
+            )
         return cls(
-            cv=cv_from_variance(require_residual(linear, fitted, df)),
+            cv=cv_from_variance(require_residual(matrices, fitted, df)),
             ratio=fit.ratio,
             n=fit.design.subjects,
             design="parallel" if is_parallel else None,
@@ -134,8 +137,10 @@ class Pilot:
         ratios = [(variance_from_cv(p.cv) / p.se**2, p.ratio) for p in each if p.se and p.ratio]
         ratio = se = None
         if len(ratios) == len(each):
-            weight = sum(own for own, _ in ratios)
-            ratio = math.exp(sum(own * math.log(value) for own, value in ratios) / weight)
+            weight = sum(precision for precision, _ in ratios)
+            ratio = math.exp(
+                sum(precision * math.log(value) for precision, value in ratios) / weight
+            )
             se = math.sqrt(variance / weight)
         return cls(
             cv=cv_from_variance(variance),

@@ -5,9 +5,9 @@ from concurrent.futures import Executor
 from typing import Any
 
 from replicatebe.planning.exact import exact_power, residual_variance
-from replicatebe.planning.request import Pilots, request
+from replicatebe.planning.request import Pilots, planning_spec
 from replicatebe.simulation.job import Rules, Scenarios, SimulationSpec
-from replicatebe.simulation.results import PassRate, described
+from replicatebe.simulation.results import PassRate, result_fields
 from replicatebe.simulation.runner import pass_rate
 
 
@@ -39,20 +39,20 @@ def power(
         uncertain: "both" (the default), "cv" or "ratio". What is uncertain is centred on the
             pilot's value, and so is a ratio or CV that the scenario does not give.
     """
-    job, of_pilot = request(scenario, rule, correlation, pilot, uncertain, runs, seed, draw)
-    return dataclasses.replace(power_of(job, executor), **of_pilot)
+    spec, of_pilot = planning_spec(scenario, rule, correlation, pilot, uncertain, runs, seed, draw)
+    return dataclasses.replace(power_of(spec, executor), **of_pilot)
 
 
-def power_of(job: SimulationSpec, executor: Executor | None = None) -> PassRate:
+def power_of(spec: SimulationSpec, executor: Executor | None = None) -> PassRate:
     """Work out a job's power, or its assurance."""
-    first = job.endpoints[0]
-    quantity: Any = "assurance" if first.doubt else "power"
-    variance = None if job.is_joint else residual_variance(first)
+    first = spec.endpoints[0]
+    quantity: Any = "assurance" if first.uncertainty else "power"
+    variance = None if spec.is_joint else residual_variance(first)
     if variance is None:
-        return dataclasses.replace(pass_rate(job, executor), quantity=quantity)
+        return dataclasses.replace(pass_rate(spec, executor), quantity=quantity)
     return PassRate(
         quantity=quantity,
         probability=exact_power(first, variance),
         method="exact",
-        **described(job, simulated=False),
+        **result_fields(spec, simulated=False),
     )

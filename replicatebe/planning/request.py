@@ -26,53 +26,53 @@ Pilots = Pilot | Mapping[str, Pilot]
 UNCERTAIN = {"both": "the ratio and the CV", "cv": "the CV", "ratio": "the ratio"}
 
 
-def request(
+def planning_spec(
     scenario: Scenarios, rule: Rules, correlation: Any, pilot: Pilots | None,
     uncertain: str | None, runs: int, seed: int, draw: str | None,
 ) -> tuple[SimulationSpec, dict[str, Any]]:  # fmt: skip
     """Check a request. Also give the fields of a result that describe its pilot."""
     if isinstance(scenario, Mapping):
-        job = SimulationSpec.joint(scenario, rule, correlation, runs, seed, draw)
+        spec = SimulationSpec.joint(scenario, rule, correlation, runs, seed, draw)
     elif isinstance(rule, Mapping) or isinstance(pilot, Mapping) or correlation is not None:
         raise InputError(
             "For several endpoints, give each its scenario, as in {'AUC': a, 'Cmax': c}."
         )
     else:
-        job = SimulationSpec.of(scenario, rule, runs, seed, draw)
+        spec = SimulationSpec.of(scenario, rule, runs, seed, draw)
     if pilot is None:
         if uncertain is not None:
             raise InputError(f"uncertain is {uncertain!r}, but there is no pilot; give one.")
-        return job, {}
+        return spec, {}
     uncertain = _checks.one_of("uncertain", "both" if uncertain is None else uncertain, UNCERTAIN)
-    job = _after_pilots(job, _each(job, pilot), uncertain)
-    job = replace(job, given={**job.given, "pilot": pilot})
-    return job if draw else job.fastest(), {"pilot": pilot, "uncertain": uncertain}
+    spec = centred_on_pilots(spec, pilot_of_each(spec, pilot), uncertain)
+    spec = replace(spec, given={**spec.given, "pilot": pilot})
+    return spec if draw else spec.fastest(), {"pilot": pilot, "uncertain": uncertain}
 
 
-def _each(job: SimulationSpec, given: Pilots) -> list[Pilot]:
-    names = [own.name for own in job.endpoints]
+def pilot_of_each(spec: SimulationSpec, given: Pilots) -> list[Pilot]:
+    names = [endpoint.name for endpoint in spec.endpoints]
     if len(names) > 1 and not isinstance(given, Mapping):
         raise InputError(f"Give each endpoint its pilot, as in {{{names[0]!r}: pilot, ...}}.")
-    pilots: Any = by_endpoint("pilot", given, names) if job.is_joint else {"": given}
-    for own in pilots.values():
-        if not isinstance(own, Pilot):
-            raise InputError(f"pilot is {own!r}; make one with Pilot(ratio=..., cv=..., n=...).")
+    pilots: Any = by_endpoint("pilot", given, names) if spec.is_joint else {"": given}
+    for pilot in pilots.values():
+        if not isinstance(pilot, Pilot):
+            raise InputError(f"pilot is {pilot!r}; make one with Pilot(ratio=..., cv=..., n=...).")
     return [pilots[name] for name in names]
 
 
-def _after_pilots(job: SimulationSpec, pilots: list[Pilot], uncertain: str) -> SimulationSpec:
+def centred_on_pilots(spec: SimulationSpec, pilots: list[Pilot], uncertain: str) -> SimulationSpec:
     dfs = {pilot._df for pilot in pilots}
     if uncertain != "ratio" and (len(dfs) > 1 or min(dfs) < len(pilots)):
         raise InputError(
             "The endpoints' pilots must be one study, with the same df and at least one for each "
             f"endpoint; they have {', '.join(map(show.degrees, sorted(dfs)))}. Give all the least."
         )
-    endpoints, notes = [], list(job.notes)
-    for endpoint, pilot in zip(job.endpoints, pilots, strict=True):
+    endpoints, notes = [], list(spec.notes)
+    for endpoint, pilot in zip(spec.endpoints, pilots, strict=True):
         centred, replaced = _centred(endpoint, pilot, uncertain)
         endpoints.append(centred)
-        notes += map(endpoint.said, [*replaced, *pilot.notes])
-    return replace(job, endpoints=tuple(endpoints), notes=tuple(notes))
+        notes += map(endpoint.labelled, [*replaced, *pilot.notes])
+    return replace(spec, endpoints=tuple(endpoints), notes=tuple(notes))
 
 
 def _centred(
@@ -102,12 +102,12 @@ def _centred(
                 f"The pilot's CV, {show.percent(pilot.cv)}, takes the place of the scenario's; "
                 "only the proportion of Test's variance to Reference's is kept."
             )
-    doubt = ParameterUncertainty(
+    uncertainty = ParameterUncertainty(
         df=None if uncertain == "ratio" else pilot.df,
         se=0.0 if uncertain == "cv" else pilot.se or 0.0,
         source=f"Averaged over {UNCERTAIN[uncertain]} that a pilot allows: {pilot}",
     )
-    return endpoint._replace(scenario=scenario, doubt=doubt), replaced
+    return endpoint._replace(scenario=scenario, uncertainty=uncertainty), replaced
 
 
 def _with_pooled_cv(scenario: Scenario, pilot: Pilot) -> Scenario:

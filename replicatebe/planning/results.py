@@ -10,13 +10,13 @@ import pandas as pd
 from replicatebe import _checks
 from replicatebe import _format as show
 from replicatebe.planning.margins import margins
-from replicatebe.simulation.results import Planned, each_alone
+from replicatebe.simulation.results import PlanningResult, each_alone
 
 USUAL_FLOOR = 0.70
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SampleSize(Planned):
+class SampleSize(PlanningResult):
     """The fewest subjects to dose, in equal sequences, for a target. Its scenario has this n."""
 
     n: int
@@ -32,13 +32,13 @@ class SampleSize(Planned):
 
         The columns are endpoint, assumed, lowest and highest. NaN means that there is no limit.
         """
-        return margins(self._job, _checks.between("floor", floor, 0, self.power, "0.70"), executor)
+        return margins(self.spec, _checks.between("floor", floor, 0, self.power, "0.70"), executor)
 
-    def _findings(self) -> list[str]:
-        name, goal = ("Assurance", "an assurance") if self.pilot else ("Power", "a power")
+    def conclusions(self) -> list[str]:
+        name, target = ("Assurance", "an assurance") if self.pilot else ("Power", "a power")
         return [
-            f"Dose {self.n} subjects, {self._job.design.sizes[0]} in each sequence, for {goal} of "
-            f"at least {100 * self.target:g}%.",
+            f"Dose {self.n} subjects, {self.spec.design.sizes[0]} in each sequence, for {target} "
+            f"of at least {100 * self.target:g}%.",
             f"{name} {show.percent(self.power, 3)} ({self._origin()})",
             *each_alone(self.endpoints),
         ]
@@ -54,7 +54,7 @@ class WorstCase:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class AdjustedAlpha(Planned):
+class AdjustedAlpha(PlanningResult):
     """The largest alpha, up to the rule's own, that keeps the type I error within the rule's.
 
     Its scenario has the ratio on the rule's limit, and its rule keeps its own alpha.
@@ -66,9 +66,9 @@ class AdjustedAlpha(Planned):
     failed: int  # studies that could not be analysed; they count as not passing
     worst: WorstCase
 
-    def _findings(self) -> list[str]:
-        nominal, worst = self._job.endpoints[0].rule.alpha, self.worst
-        here = f"a true CVwR of {show.percent(self._job.design.cv_wr)}"
+    def conclusions(self) -> list[str]:
+        nominal, worst = self.spec.endpoints[0].rule.alpha, self.worst
+        here = f"a true CVwR of {show.percent(self.spec.design.cv_wr)}"
         if self.alpha < nominal:
             answer = (
                 f"Adjusted alpha {_alpha(self.alpha)} gives a type I error of "

@@ -14,12 +14,12 @@ from replicatebe import _format as show
 from replicatebe._errors import InputError
 from replicatebe.models.inference import variance_from_cv
 from replicatebe.planning.power import power_of
-from replicatebe.planning.request import Pilots, request
+from replicatebe.planning.request import Pilots, planning_spec
 from replicatebe.planning.results import SampleSize
 from replicatebe.rules.decisions import limits_at
 from replicatebe.rules.rule import regulation, unscaled_limits
 from replicatebe.simulation.job import Rules, Scenarios, SimulatedEndpoint, SimulationSpec
-from replicatebe.simulation.results import PassRate, described
+from replicatebe.simulation.results import PassRate, result_fields
 from replicatebe.simulation.scenario import expected_evaluable
 
 LARGEST_STUDY = 10_000
@@ -45,32 +45,32 @@ def sample_size(
     The scenario's dropouts and missing values are allowed for, and its own `n` is not used. The
     other arguments are those of `power`.
     """
-    job, of_pilot = request(scenario, rule, correlation, pilot, uncertain, runs, seed, draw)
-    alpha = max(own.rule.alpha for own in job.endpoints)
+    spec, of_pilot = planning_spec(scenario, rule, correlation, pilot, uncertain, runs, seed, draw)
+    alpha = max(endpoint.rule.alpha for endpoint in spec.endpoints)
     target = _checks.between("power", power, alpha, 1, "0.80")
-    for endpoint in job.endpoints:
+    for endpoint in spec.endpoints:
         _require_reachable(endpoint)
-    sequences = len(job.design.sequences)
+    sequences = len(spec.design.sequences)
 
     @functools.cache
     def result(each: int, runs: int) -> PassRate:
-        return power_of(dataclasses.replace(job.sized(each * sequences), runs=runs), executor)
+        return power_of(dataclasses.replace(spec.sized(each * sequences), runs=runs), executor)
 
     each, largest = max(24 // sequences, 2), LARGEST_STUDY // sequences
-    for own_runs in min(job.runs, max(1000, int(job.runs * ROUGH))), job.runs:
-        search = functools.partial(lambda runs, each: result(each, runs).probability, own_runs)
-        if not (found_each := _smallest(search, target, each, largest)):
-            raise _out_of_reach(result(largest, own_runs), target)
-        each = found_each
-    found = result(each, job.runs)
-    fields = described(found._job, simulated=bool(found.runs)) | of_pilot
-    fields["notes"] += _too_few(found._job)
+    for trial_runs in min(spec.runs, max(1000, int(spec.runs * ROUGH))), spec.runs:
+        search = functools.partial(lambda runs, each: result(each, runs).probability, trial_runs)
+        if not (smallest := _smallest(search, target, each, largest)):
+            raise _out_of_reach(result(largest, trial_runs), target)
+        each = smallest
+    reached = result(each, spec.runs)
+    fields = result_fields(reached.spec, simulated=bool(reached.runs)) | of_pilot
+    fields["notes"] += _too_few(reached.spec)
     return SampleSize(
         n=each * sequences,
-        power=found.probability,
+        power=reached.probability,
         target=target,
-        method=found.method,
-        endpoints=found.endpoints,
+        method=reached.method,
+        endpoints=reached.endpoints,
         **fields,
     )
 
@@ -79,9 +79,9 @@ def _require_reachable(endpoint: SimulatedEndpoint) -> None:
     scenario, rule = endpoint.scenario, endpoint.rule
     implied, fixed = limits_at(rule, variance_from_cv(scenario.cv_wr))[1], unscaled_limits(rule)
     low, high = max(float(implied[0]), fixed[0]), min(float(implied[1]), fixed[1])
-    if not (low < scenario.ratio < high or endpoint.doubt):
+    if not (low < scenario.ratio < high or endpoint.uncertainty):
         raise InputError(
-            endpoint.said(
+            endpoint.labelled(
                 f"The true ratio, {show.percent(scenario.ratio)}, is not inside "
                 f"{show.span((low, high))}, so no sample size gives power under {rule}. "
                 "Assume a ratio nearer to 1."
@@ -90,28 +90,29 @@ def _require_reachable(endpoint: SimulatedEndpoint) -> None:
 
 
 def _out_of_reach(largest: PassRate, target: float) -> InputError:
-    rules = " and ".join(dict.fromkeys(str(own.rule) for own in largest._job.endpoints))
-    remedy, goal = "Check the ratio and the CVs, which are fractions.", "a power"
+    rules = " and ".join(dict.fromkeys(str(endpoint.rule) for endpoint in largest.spec.endpoints))
+    remedy, quantity = "Check the ratio and the CVs, which are fractions.", "a power"
     if largest.quantity == "assurance":
-        goal = "an assurance"
+        quantity = "an assurance"
         remedy = (
             "Assurance cannot exceed the chance, after the pilot, that the true ratio is within "
             "the limits. Lower the target, or learn more about the ratio first."
         )
     return InputError(
-        f"No study of up to {LARGEST_STUDY:,} subjects reaches {goal} of {100 * target:g}% under "
-        f"{rules}; the largest has {show.percent(largest.probability, 1)}. {remedy}"
+        f"No study of up to {LARGEST_STUDY:,} subjects reaches {quantity} of {100 * target:g}% "
+        f"under {rules}; the largest has {show.percent(largest.probability, 1)}. {remedy}"
     )
 
 
-def _too_few(job: SimulationSpec) -> tuple[str, ...]:
+def _too_few(spec: SimulationSpec) -> tuple[str, ...]:
     """Say if a regulator expects more evaluable subjects than the study is expected to keep."""
-    rule = max((own.rule for own in job.endpoints), key=lambda own: regulation(own).fewest_subjects)
-    fewest, dosed = regulation(rule).fewest_subjects, sum(job.design.sizes)
-    kept = expected_evaluable(job.design, complete=regulation(rule).theta is not None)
+    rules = [endpoint.rule for endpoint in spec.endpoints]
+    rule = max(rules, key=lambda rule: regulation(rule).fewest_subjects)
+    fewest, dosed = regulation(rule).fewest_subjects, sum(spec.design.sizes)
+    kept = expected_evaluable(spec.design, complete=regulation(rule).theta is not None)
     if kept >= fewest or not kept:
         return ()
-    sequences = len(job.design.sizes)
+    sequences = len(spec.design.sizes)
     enough = sequences * math.ceil(fewest * dosed / kept / sequences - 1e-9)
     return (
         f"At least {fewest} evaluable subjects are expected under {rule.name}, and this study has "
@@ -120,19 +121,19 @@ def _too_few(job: SimulationSpec) -> tuple[str, ...]:
 
 
 def _smallest(
-    power_at: Callable[[int], float], target: float, guess: int, largest: int
+    power_for: Callable[[int], float], target: float, guess: int, largest: int
 ) -> int | None:
     """Find a size that reaches the target where one less does not, in few evaluations."""
     enough, short = largest + 1, 1
-    size, goal = max(guess, 2), special.ndtri(target)
+    size, probit = max(guess, 2), special.ndtri(target)
     for attempt in range(1, largest):
-        reached = power_at(size)
+        reached = power_for(size)
         enough, short = (size, short) if reached >= target else (enough, size)
         if enough - short == 1:
             break
         # The probit of power, plus the critical value, grows about as the root of the size.
         strength = special.ndtri(min(max(reached, 1e-3), 1 - 1e-3)) + 2.5
-        factor = ((goal + 2.5) / strength) ** 2 if strength > 0.5 else 4
+        factor = ((probit + 2.5) / strength) ** 2 if strength > 0.5 else 4
         proposed = math.ceil(size * min(max(factor, 0.25), 4))
         if attempt > 5:  # the approximation is poor here, so halve or double instead
             proposed = min((enough + short) // 2, 2 * short)

@@ -55,8 +55,8 @@ def canvas(height: float) -> "Figure":
 
 def label(text: str, longest: int = 60) -> str:
     """Fit the user's text for a plot: no control characters, which SVG forbids, and not endless."""
-    shown = "".join(c if c.isprintable() or c == "\xa0" else ascii(c)[1:-1] for c in text)
-    return shown if len(shown) <= longest else f"{shown[: longest - 1]}…"
+    printable = "".join(c if c.isprintable() or c == "\xa0" else ascii(c)[1:-1] for c in text)
+    return printable if len(printable) <= longest else f"{printable[: longest - 1]}…"
 
 
 def log_ticks(axis: Any, low: float, high: float) -> None:

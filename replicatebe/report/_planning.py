@@ -46,9 +46,9 @@ _INPUTS = {
 
 def planning_page(result: Plan) -> Document:
     """Lay out the report of a planning result."""
-    (finding, *rest), job = result._findings(), result._job
+    (finding, *rest), spec = result.conclusions(), result.spec
     tables = _planning_curves.plan_tables(result)
-    opening: list[Block] = [Bullets(result.notes, "Notes"), *assumptions(job)]
+    opening: list[Block] = [Bullets(result.notes, "Notes"), *assumptions(spec)]
     if not tables:
         opening += [
             Text(f"No curves are drawn for more than {_planning_curves.LARGEST_STUDY:,} subjects.")
@@ -61,10 +61,10 @@ def planning_page(result: Plan) -> Document:
     if "margins" in tables:
         sections.insert(0, Section("Room for error", [_margins(result, tables["margins"])]))
     repeat: list[Block] = [Text("This gives the result again:"), _call(result)]
-    titles = dict.fromkeys(regulation(own.rule).title for own in job.endpoints)
+    titles = dict.fromkeys(regulation(endpoint.rule).title for endpoint in spec.endpoints)
     return Document(
         title="Planning report",
-        subtitle=" · ".join([job.design.design, *titles]),
+        subtitle=" · ".join([spec.design.design, *titles]),
         finding=finding.removesuffix("."),
         explanation=" ".join(f"{text.removesuffix('.')}." for text in rest)
         or "Calculated from a formula, without simulation.",
@@ -74,29 +74,34 @@ def planning_page(result: Plan) -> Document:
     )
 
 
-def assumptions(job: SimulationSpec) -> Iterator[PrintedTable]:
+def assumptions(spec: SimulationSpec) -> Iterator[PrintedTable]:
     """Tabulate what a simulation assumed."""
-    if not job.is_joint:
+    if not spec.is_joint:
         yield facts(
-            "assumptions", "Assumptions", _own(job.endpoints[0]) | _shared_facts(job.design)
+            "assumptions",
+            "Assumptions",
+            _endpoint_facts(spec.endpoints[0]) | _shared_facts(spec.design),
         )
         return
-    pairs = {"Correlations": "; ".join(job.correlations())} if len(job.endpoints) > 1 else {}
-    yield facts("assumptions", "Assumptions for the study", _shared_facts(job.design) | pairs)
-    for place, endpoint in enumerate(job.endpoints, 1):
-        yield facts(f"assumptions_{place}", f"Assumptions for {endpoint.name}", _own(endpoint))
+    pairs = {"Correlations": "; ".join(spec.correlations())} if len(spec.endpoints) > 1 else {}
+    yield facts("assumptions", "Assumptions for the study", _shared_facts(spec.design) | pairs)
+    for place, endpoint in enumerate(spec.endpoints, 1):
+        yield facts(
+            f"assumptions_{place}", f"Assumptions for {endpoint.name}", _endpoint_facts(endpoint)
+        )
 
 
-def _own(endpoint: SimulatedEndpoint) -> dict[str, str]:
-    rule, own, method = endpoint.rule, regulation(endpoint.rule), endpoint.method
+def _endpoint_facts(endpoint: SimulatedEndpoint) -> dict[str, str]:
+    rule, guideline, method = endpoint.rule, regulation(endpoint.rule), endpoint.method
     model = f"{TITLES[method.model]}, {method.df_name} df"
     return {
         "Rule": f"{rule}, at a one-sided alpha of {rule.alpha:g}",
-        "Limits": show.span(unscaled_limits(rule), own.decimals)
-        + " before any scaling" * own.scales,
-        "Interval": f"By {model}" + (", when not scaled" if own.procedure == "fda-hvd" else ""),
+        "Limits": show.span(unscaled_limits(rule), guideline.decimals)
+        + " before any scaling" * guideline.scales,
+        "Interval": f"By {model}"
+        + (", when not scaled" if guideline.procedure == "fda-hvd" else ""),
         **_truth_facts(endpoint.scenario),
-        **({"Pilot": endpoint.doubt.source} if endpoint.doubt else {}),
+        **({"Pilot": endpoint.uncertainty.source} if endpoint.uncertainty else {}),
     }
 
 
@@ -131,12 +136,12 @@ def _margins(result: Plan, table: pd.DataFrame) -> PrintedTable:
         Row([f"{endpoint}: " * bool(endpoint) + _INPUTS[name], *(cell(name, v) for v in values)])
         for name, endpoint, *values in table.itertuples(index=False)
     ]
-    job = _planning_curves.affordable(result)
+    spec = _planning_curves.affordable(result)
     note = (
         "One input moves at a time. A dash means that there is no limit on that side. What is not "
-        f"exact is {origin(job.runs, job.seed, job.draw)}"
-        + f"; with losses, from {_planning_curves.runs_with_losses(job):,}"
-        * (job.draw != "subjects")
+        f"exact is {origin(spec.runs, spec.seed, spec.draw)}"
+        + f"; with losses, from {_planning_curves.runs_with_losses(spec):,}"
+        * (spec.draw != "subjects")
         + ". This is the plain power, without the pilot's uncertainty" * bool(result.pilot)
     )
     caption = f"How far each assumption may be off before power falls to {USUAL_FLOOR:.0%}"
@@ -168,7 +173,7 @@ def _curve(
     intervals = [show.span((r.lower, r.upper)) if r.runs else "exact" for r in table.itertuples()]
     table = table.assign(interval=intervals)
     first: ColumnFormat = ("endpoint", "Endpoint", None)
-    if not result._job.is_joint:
+    if not result.spec.is_joint:
         first = ("alpha", "Alpha", show.number)
     percents = {"ratio": "True ratio", "cv_wt": "CVwT", "cv_wr": "CVwR", "probability": name}
     columns: list[ColumnFormat] = [
@@ -177,11 +182,11 @@ def _curve(
         *((column, heading, show.percent) for column, heading in percents.items()),
         ("interval", "95% CI", str),
     ]
-    if result._job.is_joint and key == "power":  # one row for each size
+    if result.spec.is_joint and key == "power":  # one row for each size
         each = dict(list(table.groupby("endpoint", sort=False)))
         table, columns = each.pop(""), [columns[1], *columns[-2:]]
-        for place, (endpoint, own) in enumerate(each.items()):
-            table[f"alone_{place}"] = own["probability"].to_numpy()
+        for place, (endpoint, points) in enumerate(each.items()):
+            table[f"alone_{place}"] = points["probability"].to_numpy()
             columns.append((f"alone_{place}", f"{endpoint} alone", show.percent))
     yield printed(key, f"{name} at each point", table, columns, source, "dense")
 
@@ -195,7 +200,7 @@ def _call(result: Plan) -> Code:
         name = "adjusted_alpha"
     else:
         name = _FUNCTIONS.get(result.quantity, "power")
-    given = result._job.given
+    given = result.spec.given
     lines = [
         _provenance.assigned(key, given[key]) for key in ("scenario", "pilot") if given.get(key)
     ]

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from replicatebe.planning.alpha import at_cv, switch
+from replicatebe.planning.alpha import switching_cv, with_true_cv
 from replicatebe.planning.margins import margins
 from replicatebe.planning.power import power_of
 from replicatebe.planning.results import USUAL_FLOOR, AdjustedAlpha, SampleSize
 from replicatebe.report import _drawing as draw
 from replicatebe.rules.decisions import true_upper_limit
 from replicatebe.rules.rule import regulation
-from replicatebe.simulation.chunks import is_quick
+from replicatebe.simulation.chunks import has_closed_form
 from replicatebe.simulation.job import SimulationSpec
 from replicatebe.simulation.results import PassRate
 
@@ -41,49 +41,49 @@ def on_limit(result: Plan) -> bool:
 
 def affordable(result: Plan, factor: int = 1) -> SimulationSpec:
     """Give the result's job with the runs that one point gets."""
-    job = result._job.fastest()
-    most = QUICK_RUNS if is_quick(job) else FITTED_RUNS
-    if job.draw == "subjects":
-        most = runs_with_losses(job)
-    return dataclasses.replace(job, runs=min(most * factor, job.runs))
+    spec = result.spec.fastest()
+    most = QUICK_RUNS if has_closed_form(spec) else FITTED_RUNS
+    if spec.draw == "subjects":
+        most = runs_with_losses(spec)
+    return dataclasses.replace(spec, runs=min(most * factor, spec.runs))
 
 
-def runs_with_losses(job: SimulationSpec) -> int:
+def runs_with_losses(spec: SimulationSpec) -> int:
     """Give the most runs for a point where subjects must be drawn."""
-    share = min(1, FULL_RUNS_UP_TO / sum(job.design.sizes))
-    return min(max(int(round(RUNS_WITH_LOSSES * share, -2)), 100), job.runs)
+    share = min(1, FULL_RUNS_UP_TO / sum(spec.design.sizes))
+    return min(max(int(round(RUNS_WITH_LOSSES * share, -2)), 100), spec.runs)
 
 
 def plan_tables(result: Plan) -> dict[str, pd.DataFrame]:
     """Give the points of both curves, and the margins; none for a very large study with losses."""
-    job = affordable(result)
-    if job.draw == "subjects" and sum(job.design.sizes) > LARGEST_STUDY:
+    spec = affordable(result)
+    if spec.draw == "subjects" and sum(spec.design.sizes) > LARGEST_STUDY:
         return {}
-    count = POINTS if job.draw == "statistics" else POINTS_WITH_LOSSES
+    count = POINTS if spec.draw == "statistics" else POINTS_WITH_LOSSES
     along = _ratios if on_limit(result) else _sizes
-    certain = affordable(result, FOR_THE_ERROR).certain()
+    certain = affordable(result, FOR_THE_ERROR).without_uncertainty()
     tables = {
         "power": [
-            row for own in _at_alphas(result, job) for point in along(own, count)
+            row for variant in _for_each_alpha(result, spec) for point in along(variant, count)
             for row in _rows(point)
         ],
         "type1_error": [
             row | {"endpoint": endpoint.name}
-            for own in _at_alphas(result, certain) for endpoint in own.endpoints
-            for point in _variabilities(own.alone(endpoint), count) for row in _rows(point)
+            for variant in _for_each_alpha(result, certain) for endpoint in variant.endpoints
+            for point in _variabilities(variant.alone(endpoint), count) for row in _rows(point)
         ],
     }  # fmt: skip
     frames = {name: pd.DataFrame(rows) for name, rows in tables.items()}
-    if not on_limit(result) and len(found := _margins(job)):
-        frames["margins"] = found.reset_index()
+    if not on_limit(result) and len(table := _margins(spec)):
+        frames["margins"] = table.reset_index()
     return frames
 
 
-def _at_alphas(result: Plan, job: SimulationSpec) -> list[SimulationSpec]:
+def _for_each_alpha(result: Plan, spec: SimulationSpec) -> list[SimulationSpec]:
     if not (isinstance(result, AdjustedAlpha) and result.alpha < result.rule.alpha):
-        return [job]
+        return [spec]
     rule = dataclasses.replace(result.rule, alpha=result.alpha)
-    return [job, job.alone(job.endpoints[0]._replace(rule=rule))]
+    return [spec, spec.alone(spec.endpoints[0]._replace(rule=rule))]
 
 
 # The page, `tables` and `figures` all want the same points.
@@ -91,56 +91,56 @@ _point = functools.lru_cache(maxsize=512)(power_of)
 
 
 @functools.lru_cache(maxsize=8)
-def _margins(job: SimulationSpec) -> pd.DataFrame:
-    return margins(job, USUAL_FLOOR, runs_with_losses=runs_with_losses(job))
+def _margins(spec: SimulationSpec) -> pd.DataFrame:
+    return margins(spec, USUAL_FLOOR, runs_with_losses=runs_with_losses(spec))
 
 
-def _rows(job: SimulationSpec) -> list[dict[str, object]]:
+def _rows(spec: SimulationSpec) -> list[dict[str, object]]:
     """Give a point's row. With several endpoints, that of all together and then each one's."""
-    point = _point(job)
-    each = [("", job.endpoints[0], point)]
-    for own in job.endpoints if point.endpoints else ():
-        share = (point.endpoints or {})[own.name]
+    point = _point(spec)
+    each = [("", spec.endpoints[0], point)]
+    for endpoint in spec.endpoints if point.endpoints else ():
+        share = (point.endpoints or {})[endpoint.name]
         alone = dataclasses.replace(point, probability=share, passes=round(share * point.runs))
-        each.append((own.name, own, alone))
+        each.append((endpoint.name, endpoint, alone))
     return [
         {
             "endpoint": name,
-            "alpha": own.rule.alpha if name or not job.is_joint else np.nan,
-            "n": sum(job.design.sizes),
+            "alpha": endpoint.rule.alpha if name or not spec.is_joint else np.nan,
+            "n": sum(spec.design.sizes),
             **{
-                key: float(getattr(own.scenario, key)) if name or not job.is_joint else np.nan
+                key: float(getattr(endpoint.scenario, key)) if name or not spec.is_joint else np.nan
                 for key in ("ratio", "cv_wt", "cv_wr")
             },
             "probability": rate.probability,
             **dict(zip(("lower", "upper"), rate.ci(), strict=True)),
             **{key: getattr(rate, key) for key in ("runs", "failed", "seed", "draw")},
         }
-        for name, own, rate in each
+        for name, endpoint, rate in each
     ]
 
 
-def _sizes(job: SimulationSpec, count: int) -> list[SimulationSpec]:
-    own = job.design.sizes
+def _sizes(spec: SimulationSpec, count: int) -> list[SimulationSpec]:
+    planned = spec.design.sizes
     scaled = {
-        tuple(max(2, round(n * factor)) for n in own) for factor in np.linspace(*SIZES, count)
+        tuple(max(2, round(n * factor)) for n in planned) for factor in np.linspace(*SIZES, count)
     }
-    return [job.sized(n) for n in sorted(scaled | {own}, key=sum)]
+    return [spec.sized(n) for n in sorted(scaled | {planned}, key=sum)]
 
 
-def _ratios(job: SimulationSpec, count: int) -> list[SimulationSpec]:
-    limit = true_upper_limit(job.endpoints[0].rule, job.design.cv_wr)
+def _ratios(spec: SimulationSpec, count: int) -> list[SimulationSpec]:
+    limit = true_upper_limit(spec.endpoints[0].rule, spec.design.cv_wr)
     return [
-        job.changed(functools.partial(dataclasses.replace, ratio=limit**step))
+        spec.changed(functools.partial(dataclasses.replace, ratio=limit**step))
         for step in np.linspace(0, 1, count)
     ]
 
 
-def _variabilities(job: SimulationSpec, count: int) -> list[SimulationSpec]:
-    rule = job.endpoints[0].rule
+def _variabilities(spec: SimulationSpec, count: int) -> list[SimulationSpec]:
+    rule = spec.endpoints[0].rule
     ends = NARROW_CVS if regulation(rule).procedure == "fda-nti" else CVS
-    cvs = {*np.linspace(*ends, count).round(4).tolist(), switch(rule), job.design.cv_wr}
-    return [at_cv(job, cv) for cv in sorted(cvs)]
+    cvs = {*np.linspace(*ends, count).round(4).tolist(), switching_cv(rule), spec.design.cv_wr}
+    return [with_true_cv(spec, cv) for cv in sorted(cvs)]
 
 
 STYLES = ((draw.BLUE, "-"), (draw.ORANGE, "--"), (draw.GREY, "-."), (draw.INK, ":"))
@@ -148,7 +148,7 @@ STYLES = ((draw.BLUE, "-"), (draw.ORANGE, "--"), (draw.GREY, "-."), (draw.INK, "
 
 def plan_figures(result: Plan) -> dict[str, "Figure"]:
     """Draw both curves."""
-    tables, job = plan_tables(result), result._job
+    tables, spec = plan_tables(result), result.spec
     if not tables:
         return {}
     name = "Assurance" if result.pilot else "Power"
@@ -158,22 +158,22 @@ def plan_figures(result: Plan) -> dict[str, "Figure"]:
         else:
             first = curve(tables["power"], "n", "Subjects dosed", name)
             first.axes[0].xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-            mark(first, sum(job.design.sizes), _own_figure(result))
+            mark(first, sum(spec.design.sizes), _result_probability(result))
         first.axes[0].set_ylim(0, 102)
         if isinstance(result, SampleSize):
             level(first, result.target, "Target")
         second = curve(tables["type1_error"], "cv_wr", "True CVwR (%)", "Type I error")
-        for alpha in {own.rule.alpha for own in job.endpoints}:
+        for alpha in {endpoint.rule.alpha for endpoint in spec.endpoints}:
             level(second, alpha, "Nominal alpha")
         if on_limit(result):
-            mark(second, 100 * job.design.cv_wr, _own_figure(result))
+            mark(second, 100 * spec.design.cv_wr, _result_probability(result))
         second.axes[0].set_ylim(0, 1.1 * second.axes[0].get_ylim()[1])
         for figure in first, second:
             draw.legend_below(figure)
     return {"power": first, "type1_error": second}
 
 
-def _own_figure(result: Plan) -> float:
+def _result_probability(result: Plan) -> float:
     if isinstance(result, AdjustedAlpha):
         return result.type1_error
     return result.power if isinstance(result, SampleSize) else result.probability
@@ -183,16 +183,21 @@ def curve(table: pd.DataFrame, along: str, x_label: str, y_label: str) -> "Figur
     """Draw a line for each endpoint or alpha, in a band of its Monte Carlo error."""
     figure = draw.canvas(2.8)
     axes, is_joint = figure.subplots(), table["endpoint"].any()
-    for place, (key, own) in enumerate(
+    for place, (key, points) in enumerate(
         table.groupby("endpoint" if is_joint else "alpha", sort=False)
     ):
         name = f"{'At the adjusted' if place else 'At'} alpha {key}"
         if is_joint:
             # A label that starts with an underscore would be left out of the legend.
             name = f"Endpoint {draw.label(str(key))}" if key else "All endpoints"
-        x, (colour, line) = own[along] * (1 if along == "n" else 100), STYLES[place % len(STYLES)]
-        axes.fill_between(x, 100 * own["lower"], 100 * own["upper"], color=colour, alpha=0.15, lw=0)
-        axes.plot(x, 100 * own["probability"], line, color=colour, label=name)
+        x, (colour, line) = (
+            points[along] * (1 if along == "n" else 100),
+            STYLES[place % len(STYLES)],
+        )
+        axes.fill_between(
+            x, 100 * points["lower"], 100 * points["upper"], color=colour, alpha=0.15, lw=0
+        )
+        axes.plot(x, 100 * points["probability"], line, color=colour, label=name)
     axes.set(xlabel=x_label, ylabel=f"{y_label} (%)")
     axes.grid(color=draw.PALE, linewidth=0.6)
     return figure

@@ -25,7 +25,7 @@ from replicatebe.report import _provenance
 from replicatebe.report._planning import assumptions
 from replicatebe.report._planning_curves import curve, level
 from replicatebe.report._two_stage import plan_line, plan_table
-from replicatebe.simulation.chunks import is_quick
+from replicatebe.simulation.chunks import has_closed_form
 from replicatebe.simulation.results import origin
 from replicatebe.simulation.runner import on_the_limit
 from replicatebe.simulation.scenario import with_cv_wr
@@ -43,32 +43,32 @@ CURVES = {"power": "Power", "type1_error": "Type I error"}
 
 @functools.lru_cache(maxsize=4)  # the page, `tables` and `figures` all want the same points
 def _curves(result: Simulated) -> dict[str, pd.DataFrame]:
-    job, rows = result._job, {key: list[dict[str, object]]() for key in CURVES}
-    most = RUNS_WITH_LOSSES if job.draw == "subjects" else FITTED_RUNS
-    job = dataclasses.replace(
-        job, runs=min(QUICK_RUNS if is_quick(job) else most, job.runs), keep="none"
+    spec, rows = result.spec, {key: list[dict[str, object]]() for key in CURVES}
+    most = RUNS_WITH_LOSSES if spec.draw == "subjects" else FITTED_RUNS
+    spec = dataclasses.replace(
+        spec, runs=min(QUICK_RUNS if has_closed_form(spec) else most, spec.runs), keep="none"
     )
-    for own in job.endpoints:
-        ratio = own.scenario.ratio if result.quantity == "power" else result.plan.ratio
+    for endpoint in spec.endpoints:
+        ratio = endpoint.scenario.ratio if result.quantity == "power" else result.plan.ratio
         for cv in CVS:
-            truth = dataclasses.replace(with_cv_wr(own.scenario, cv), ratio=ratio)
-            alone = job.alone(own._replace(scenario=truth))
+            truth = dataclasses.replace(with_cv_wr(endpoint.scenario, cv), ratio=ratio)
+            alone = spec.alone(endpoint._replace(scenario=truth))
             for key, point in ("power", alone), ("type1_error", on_the_limit(alone)):
-                found = simulated(result.plan, point)
+                outcome = simulated(result.plan, point)
                 figures = ("probability", "continued", "mean_n", "runs", "failed", "seed", "draw")
                 rows[key].append(
-                    {"endpoint": own.name, "alpha": own.rule.alpha, "cv_wr": cv}
+                    {"endpoint": endpoint.name, "alpha": endpoint.rule.alpha, "cv_wr": cv}
                     | {"ratio": float(point.design.ratio)}
-                    | dict(zip(("lower", "upper"), found.ci(), strict=True))
-                    | {name: getattr(found, name) for name in figures}
+                    | dict(zip(("lower", "upper"), outcome.ci(), strict=True))
+                    | {name: getattr(outcome, name) for name in figures}
                 )
-    return {key: pd.DataFrame(own) for key, own in rows.items()}
+    return {key: pd.DataFrame(points) for key, points in rows.items()}
 
 
 def simulated_tables(result: Simulated) -> dict[str, pd.DataFrame]:
     """Give the share of each total size, and the points of both curves."""
-    totals = np.flatnonzero(result._totals)
-    sizes = pd.DataFrame({"n": totals, "share": result._totals[totals] / result.runs})
+    totals = np.flatnonzero(result.n_counts)
+    sizes = pd.DataFrame({"n": totals, "share": result.n_counts[totals] / result.runs})
     return {"sizes": sizes} | {key: table.copy() for key, table in _curves(result).items()}
 
 
@@ -96,12 +96,12 @@ def simulated_figures(result: Simulated) -> dict[str, "Figure"]:
 
 def simulated_page(result: Simulated) -> Document:
     """Lay out the report."""
-    (finding, *rest), figures = result._findings(), simulated_figures(result)
+    (finding, *rest), figures = result.conclusions(), simulated_figures(result)
     sizes = Picture("sizes", "The share of the studies that stay within a size.", figures["sizes"])
     repeat: list[Block] = [Text("This gives the result again:"), _call(result)]
     return Document(
         title="Two-stage planning report",
-        subtitle=f"{result._job.design.design} · {TITLES[result.plan.method]}",
+        subtitle=f"{result.spec.design.design} · {TITLES[result.plan.method]}",
         finding=finding,
         explanation=" ".join(rest),
         tone="plain",
@@ -110,7 +110,7 @@ def simulated_page(result: Simulated) -> Document:
             Bullets(result.notes, "Notes"),
             plan_table(result.plan),
             Text("The subjects below are those of stage 1."),
-            *assumptions(result._job),
+            *assumptions(result.spec),
         ],
         sections=[
             Section("Total size", [sizes]),
@@ -121,7 +121,7 @@ def simulated_page(result: Simulated) -> Document:
 
 
 def _curve(result: Simulated, key: str, figure: "Figure") -> Iterator[Block]:
-    table, is_joint = _curves(result)[key], result._job.is_joint
+    table, is_joint = _curves(result)[key], result.spec.is_joint
     runs, seed, draw = table.iloc[0][["runs", "seed", "draw"]]
     source = f"Each point is {origin(runs, seed, draw)}, with the 95% interval of its error."
     caption = f"{CURVES[key]} against the true CVwR, with CVwT in the assumed proportion to it"
@@ -140,7 +140,7 @@ def _curve(result: Simulated, key: str, figure: "Figure") -> Iterator[Block]:
 
 
 def _call(result: Simulated) -> Code:
-    given = result._job.given
+    given = result.spec.given
     settings = {name: getattr(result, name) for name in ("runs", "seed", "draw")}
     settings["correlation"] = given.get("correlation")
     lines = [

@@ -60,7 +60,7 @@ def validation_tables(result: Validation) -> dict[str, pd.DataFrame]:
 
 def validation_page(result: Validation, passing_cases: bool = True) -> Document:
     """Lay out the report of a validation, with or without a row for each case that passed."""
-    found, keys = result.environment, Keys.of(result.cases)
+    environment, keys = result.environment, Keys.of(result.cases)
     failed = result.cases[result.cases["status"] == FAILED]
     more = f", the first {MOST_IN_FRONT} of {len(failed)}" if len(failed) > MOST_IN_FRONT else ""
     caption = (
@@ -68,9 +68,10 @@ def validation_page(result: Validation, passing_cases: bool = True) -> Document:
         "passes to the left of the line. Cases that must be equal are not drawn."
     )
     agreement = Picture("agreement", caption, validation_figures(result)["agreement"])
+    version, host, time = (environment[key] for key in ("replicatebe", "host", "time"))
     return Document(
         title="Validation report",
-        subtitle=f"replicatebe {found['replicatebe']} · {found['host']} · {found['time']}",
+        subtitle=f"replicatebe {version} · {host} · {time}",
         finding=result.verdict + " (bundled cases only)" * (result.scope == "bundled"),
         explanation=f"{_meaning(result)}\nScope. {SCOPES[result.scope]}",
         tone={"PASSED": "good", "FAILED": "bad", "INCOMPLETE": "open"}[result.verdict],
@@ -78,7 +79,7 @@ def validation_page(result: Validation, passing_cases: bool = True) -> Document:
             Bullets(result.remedies, "What to do"),
             _counts(result),
             case_table("failed", f"Failed cases{more}", failed.head(MOST_IN_FRONT), keys),
-            _environment(found),
+            _environment(environment),
         ],
         sections=[
             Section("Requirements", [_requirements(result), agreement]),
@@ -122,22 +123,22 @@ def _counts(result: Validation) -> PrintedTable:
     )
 
 
-def _environment(found: dict[str, str]) -> PrintedTable:
+def _environment(environment: dict[str, str]) -> PrintedTable:
     entries = {
-        "Software": f"replicatebe {found['replicatebe']} on {found['python']}",
-        "Libraries": ", ".join(f"{name} {found[name]}" for name in NUMERICAL),
-        "Platform": f"{found['platform']}, {found['machine']}",
-        "Installed in": f"{found['location']} on {found['host']}",
-        "Run at": found["time"],
+        "Software": f"replicatebe {environment['replicatebe']} on {environment['python']}",
+        "Libraries": ", ".join(f"{name} {environment[name]}" for name in NUMERICAL),
+        "Platform": f"{environment['platform']}, {environment['machine']}",
+        "Installed in": f"{environment['location']} on {environment['host']}",
+        "Run at": environment["time"],
     }
     return facts("environment", "What ran, where and when", entries)
 
 
 def _requirements(result: Validation) -> PrintedTable:
     titles, rows = dict(result.topics[["topic", "title"]].to_numpy().tolist()), []
-    for topic, own in result.requirements.groupby("topic", sort=False):
+    for topic, requirements in result.requirements.groupby("topic", sort=False):
         rows.append(Row([titles.get(topic, "Known differences")], "group"))
-        for row in own.itertuples():
+        for row in requirements.itertuples():
             sources = dict.fromkeys(_SOURCES.get(kind, "") for kind in row.evidence.split(", "))
             differences = figure(abs(row.largest_difference), 2), figure(row.its_tolerance, 2)
             cells = [row.requirement, row.text, *_tally(row)[1:], " ".join(sources), *differences]
@@ -155,10 +156,11 @@ def _requirements(result: Validation) -> PrintedTable:
 def _signatures(result: Validation) -> list[Block]:
     rows = [Row((role, "", "", "")) for role in ("Run by", "Reviewed by", "Approved by")]
     header = ("Role", "Name", "Signature", "Date")
-    found = result.environment  # named again, since this page may be filed on its own
+    # The run is named again, since this page may be filed separately.
+    version, host, time = (result.environment[key] for key in ("replicatebe", "host", "time"))
     return [
         Text(
-            f"The run of replicatebe {found['replicatebe']} on {found['host']} at {found['time']} "
+            f"The run of replicatebe {version} on {host} at {time} "
             f"ended {result.verdict}, in the {result.scope} scope. Whether that makes the "
             "installation fit for your use is for those who sign to decide."
         ),
@@ -178,15 +180,19 @@ def validation_figures(result: Validation) -> dict[str, "Figure"]:
     shares = share_of_tolerance(result.cases).clip(LEAST, MOST)
     cases = result.cases.loc[shares.index]
     topics = result.topics[result.topics["topic"].isin(cases["topic"])]
-    row = cases["topic"].map({topic: at for at, topic in enumerate(topics["topic"])}).astype(float)
+    row = (
+        cases["topic"]
+        .map({topic: position for position, topic in enumerate(topics["topic"])})
+        .astype(float)
+    )
     spread = np.random.default_rng(0).uniform(0.04, 0.36, len(cases))
     with draw.house_style():
         figure = draw.canvas(1.0 + 0.26 * max(len(topics), 1))
         axes = figure.subplots()
         for side, (kind, marks) in zip((-1, 1), _MARKS.items(), strict=True):
-            own = cases["kind"] == kind
+            of_kind = cases["kind"] == kind
             axes.plot(
-                shares[own], (row + side * spread)[own], linestyle="", markersize=1.8,
+                shares[of_kind], (row + side * spread)[of_kind], linestyle="", markersize=1.8,
                 markeredgewidth=0.4, alpha=0.6, rasterized=True, **marks,
             )  # fmt: skip
         axes.axvline(1, color=draw.INK, label="The tolerance")
@@ -251,14 +257,14 @@ def _numbered(prefix: str, items: list[Any]) -> dict[Any, str]:
 
 def _datasets(table: pd.DataFrame) -> PrintedTable:
     rows = []
-    for origin, own in table.groupby("origin", sort=False):
+    for origin, files in table.groupby("origin", sort=False):
         rows.append(Row(["Shipped with the package" if origin == "bundled" else origin], "group"))
         rows += [
             Row(
                 (row.file, row.sha256 or NONE, row.status),
                 "alert" if row.status in ("missing", "altered") else "",
             )
-            for row in own.itertuples()
+            for row in files.itertuples()
         ]
     note = "A verified file has the hash that the package records for the published file."
     header = ("File", "SHA-256 as found", "Status")
@@ -286,9 +292,9 @@ def _differences(result: Validation, keys: Keys) -> Iterator[Block]:
         "if replicatebe still gives its own recorded value: that is no agreement with the source."
     )
     rows = []
-    for reason, own in result.differences.groupby("reason", sort=False):
+    for reason, cases in result.differences.groupby("reason", sort=False):
         rows.append(Row([reason], "group"))
-        for case in own.itertuples():
+        for case in cases.itertuples():
             figures = figure(case.published), figure(case.observed, 7)
             source = keys.sources[case.source, "known-difference"]
             rows.append(Row([str(case.case), _call(case), case.quantity, *figures, source]))
@@ -332,8 +338,8 @@ def _all_cases(
             "appendix. Values show up to ten significant digits; the JSON report has them in full."
         )
     for row in result.requirements.itertuples():
-        own = cases[cases["requirement"] == row.requirement]
-        yield case_table("cases", f"{row.requirement}: {row.text}", own, keys)
+        covering = cases[cases["requirement"] == row.requirement]
+        yield case_table("cases", f"{row.requirement}: {row.text}", covering, keys)
 
 
 def case_table(name: str, caption: str, cases: pd.DataFrame, keys: Keys) -> PrintedTable:

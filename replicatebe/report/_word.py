@@ -38,7 +38,7 @@ _FORBIDDEN = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 def clean(text: str) -> str:
     """Spell out the characters that XML cannot hold, as in \\x00."""
-    return _FORBIDDEN.sub(lambda found: ascii(found[0])[1:-1], text)
+    return _FORBIDDEN.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def element(markup: str) -> Any:
@@ -59,9 +59,9 @@ def paragraph(runs: str, style: str, keep_with_next: bool = False) -> str:
     return f"<w:p><w:pPr>{properties}</w:pPr>{runs}</w:p>"
 
 
-def field(instruction: str, shown: str) -> str:
+def field(instruction: str, placeholder: str) -> str:
     """Give a field, such as a page number, with the value that it shows until it is updated."""
-    return f"{field_start(instruction)}{run(shown)}{FIELD_END}"
+    return f"{field_start(instruction)}{run(placeholder)}{FIELD_END}"
 
 
 def field_start(instruction: str) -> str:
@@ -101,10 +101,8 @@ def blank_document(tone: str) -> WordDocument:
     section.page_width, section.page_height = PAGE
     section.left_margin = section.right_margin = section.top_margin = MARGIN
     section.bottom_margin, section.footer_distance = Mm(20), Mm(10)
-    for setting in document.settings.element.xpath(
-        "//w:compatSetting[@w:name='compatibilityMode']"
-    ):
-        setting.set(f"{{{setting.nsmap['w']}}}val", "15")  # or Word opens it as an old document
+    for option in document.settings.element.xpath("//w:compatSetting[@w:name='compatibilityMode']"):
+        option.set(f"{{{option.nsmap['w']}}}val", "15")  # or Word opens it as an old document
     _text_styles(document, tone)
     _table_styles(document)
     _number_the_headings(document)
@@ -126,9 +124,9 @@ def _style(
         style.element.get_or_add_pPr().append(element(part))
     style.font.name, style.font.size, style.font.bold = font, Pt(size), bold
     style.font.color.rgb = RGBColor.from_string(colour)
-    layout = style.paragraph_format
-    layout.space_before, layout.space_after, layout.keep_with_next = Pt(before), Pt(after), keep
-    layout.line_spacing = 1
+    spacing = style.paragraph_format
+    spacing.space_before, spacing.space_after, spacing.keep_with_next = Pt(before), Pt(after), keep
+    spacing.line_spacing = 1
     return style
 
 
@@ -219,11 +217,13 @@ def table_markup(table: PrintedTable) -> str:
     rows = [Row(table.header, "header")] * bool(table.header) + list(table.rows)
     last = len(rows) - 1
     body = []
-    for at, row in enumerate(rows):
-        keep = len(rows) <= KEPT_WHOLE or at < 3 or at == last - 1 or row.style == "group"
-        keep = bool(table.note) if at == last else keep
+    for position, row in enumerate(rows):
+        keep = (
+            len(rows) <= KEPT_WHOLE or position < 3 or position == last - 1 or row.style == "group"
+        )
+        keep = bool(table.note) if position == last else keep
         properties = "<w:cantSplit/>" + "<w:tblHeader/>" * (row.style == "header")
-        if table.style == "signatures" and at:
+        if table.style == "signatures" and position:
             properties += '<w:trHeight w:val="600"/>'
         cells = _cells(row, table.align, widths, name.replace(" ", ""), keep)
         body.append(f"<w:tr><w:trPr>{properties}</w:trPr>{cells}</w:tr>")
@@ -238,8 +238,8 @@ def table_markup(table: PrintedTable) -> str:
 
 def _cells(row: Row, align: str, widths: list[int], style: str, keep: bool) -> str:
     def cell(text: str, letter: str, properties: str) -> str:
-        own = _RUN_STYLES.get(row.style, "TableCode" * (letter == "c"))
-        content = paragraph(run(text, own), style + "Right" * (letter in "rv"), keep)
+        run_style = _RUN_STYLES.get(row.style, "TableCode" * (letter == "c"))
+        content = paragraph(run(text, run_style), style + "Right" * (letter in "rv"), keep)
         return f"<w:tc><w:tcPr>{properties}</w:tcPr>{content}</w:tc>"
 
     if len(row.cells) == 1:
@@ -260,12 +260,12 @@ def _widths(table: PrintedTable, size: float) -> Floats:
     rows = [row.cells for row in table.rows if len(row.cells) > 1]
     least, most = np.ones((2, len(table.align)))
     weight = _BOLD if any(row.style == "alert" for row in table.rows) else 1
-    for at, letter in enumerate(table.align):
-        cells, heading = {row[at] for row in rows}, table.header[at : at + 1]
+    for column, letter in enumerate(table.align):
+        cells, heading = {row[column] for row in rows}, table.header[column : column + 1]
         unbroken = cells if letter in "rn" else _words(cells)
         widest = max(weight * _widest(unbroken), _BOLD * _widest(_words(heading)))
-        least[at] = min(widest, _LONGEST_WORD * (1 + (letter == "n")))
-        most[at] = min(max(weight * _widest(cells), _BOLD * _widest(heading)), _LONGEST_LINE)
+        least[column] = min(widest, _LONGEST_WORD * (1 + (letter == "n")))
+        most[column] = min(max(weight * _widest(cells), _BOLD * _widest(heading)), _LONGEST_LINE)
     margins = 2 * CELL_MARGIN + 1 + _GAP * np.array(_follows_numbers(table.align))
     least, most = least * size + margins, np.maximum(least, most) * size + margins
     if least.sum() < TEXT_WIDTH.pt < most.sum():
@@ -275,7 +275,7 @@ def _widths(table: PrintedTable, size: float) -> Floats:
 
 
 def _follows_numbers(align: str) -> list[bool]:
-    return [left in "rv" and own not in "rv" for left, own in itertools.pairwise("l" + align)]
+    return [left in "rv" and right not in "rv" for left, right in itertools.pairwise("l" + align)]
 
 
 def _words(texts: Iterable[str]) -> set[str]:
@@ -356,8 +356,8 @@ class _Writer:
                 self.add(paragraph(run(table.note), "TableNote"))
 
     def picture(self, picture: Picture) -> None:
-        own = self.document.add_paragraph(style="Figure").add_run()
-        shape = own.add_picture(io.BytesIO(saved(picture.figure, "png")), TEXT_WIDTH)
+        holder = self.document.add_paragraph(style="Figure").add_run()
+        shape = holder.add_picture(io.BytesIO(saved(picture.figure, "png")), TEXT_WIDTH)
         shape._inline.docPr.set("descr", clean(picture.caption))
         shape._inline.attrib.update({"distL": "0", "distR": "0"})  # or LibreOffice indents it
         self.caption("Figure", picture.caption)

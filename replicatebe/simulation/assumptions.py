@@ -12,12 +12,12 @@ def assumptions(scenario: Scenario) -> list[str]:
     """Word the defaults that the user may not expect."""
     value = {name: getattr(scenario, name) for name in _NAMES}
     assumed = {name for name in _NAMES if isinstance(value[name], Assumed)}
-    is_parallel, found = scenario.design == "parallel", []
+    is_parallel, notes = scenario.design == "parallel", []
 
     def half(pair: set[str], effect: str, remedy: str) -> None:
         if len(pair & assumed) == 1:
             (default,), (given,) = pair & assumed, pair - assumed
-            found.append(
+            notes.append(
                 f"Only {given} was given ({100 * value[given]:.4g}%), so {_NAMES[default]} is "
                 f"assumed to be {100 * value[default]:.4g}%"
                 f"{effect * (value[given] != value[default])}. Give {default} too{remedy}."
@@ -31,8 +31,8 @@ def assumptions(scenario: Scenario) -> list[str]:
             show.percent(cv_from_variance(variance_from_cv([value[w], value[b]]).sum()))
             for w, b in (("cv_wt", "cv_bt"), ("cv_wr", "cv_br"))
         )
-        found.append(
+        notes.append(
             f"A further {100 * scenario.cv_wr:.4g}% within subjects is assumed, so the total CVs "
             f"are {test} and {reference}. For parallel groups, give the total CV as cv alone."
         )
-    return found
+    return notes

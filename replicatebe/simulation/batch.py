@@ -14,7 +14,7 @@ from replicatebe.models.choice import Method
 from replicatebe.models.effects import FixedEffects, design_factors, design_terms
 from replicatebe.models.inference import Difference
 from replicatebe.rules.estimates import Estimators, Subjects
-from replicatebe.simulation.generator import LARGEST_CHUNK, due_test
+from replicatebe.simulation.generator import LARGEST_CHUNK, is_test_period
 from replicatebe.simulation.scenario import Scenario
 
 
@@ -66,7 +66,7 @@ def reducer(scenario: Scenario) -> Reducer:
 @functools.lru_cache(maxsize=16)
 def _reducer(design: str, dropout: bool, missing: bool) -> Reducer:
     scenario = Scenario(design=design)
-    test = due_test(scenario)
+    test = is_test_period(scenario)
     periods = test.shape[1]
     codes = np.array([2**periods - 1])
     if missing:
@@ -96,7 +96,7 @@ def reduced(
     return reducer(scenario).reduce(subjects, observed, owner)
 
 
-def source_of_subjects(
+def estimators_from_subjects(
     scenario: Scenario, method: Method, require_both: bool, subjects: Subjects, boundary: Bools
 ) -> Estimators:
     """Give the estimates of drawn subjects. Fits that end on the boundary are marked."""
@@ -108,24 +108,24 @@ def source_of_subjects(
 
     def fit(needed: Bools) -> Difference:
         if method.mixed:
-            return fit_marked(batch(require_both), needed, method, boundary)
-        return least_squares(statistics(require_both), method)
+            return fit_mixed(batch(require_both), needed, method, boundary)
+        return fit_fixed_effects(statistics(require_both), method)
 
     return Estimators.of(subjects, lambda: statistics(False), fit)
 
 
-def fit_marked(batch: Batch, needed: Bools, method: Method, boundary: Bools) -> Difference:
+def fit_mixed(batch: Batch, needed: Bools, method: Method, boundary: Bools) -> Difference:
     """Fit a mixed model to the marked studies."""
-    found = np.full((3, len(needed)), np.nan)
+    figures = np.full((3, len(needed)), np.nan)
     if needed.any():
         part = batch if needed.all() else batch.select(np.flatnonzero(needed))
-        found[:, needed], boundary[needed] = mixed.batch_difference(
+        figures[:, needed], boundary[needed] = mixed.batch_difference(
             part, method.model, method.df, capacity=LARGEST_CHUNK
         )
-    return Difference(*found)
+    return Difference(*figures)
 
 
-def least_squares(statistics: Statistics, method: Method) -> Difference:
+def fit_fixed_effects(statistics: Statistics, method: Method) -> Difference:
     """Fit any other model to every study."""
     if method.model == "A":
         return anova.batch_difference(statistics)

@@ -22,11 +22,11 @@ def is_given(value: float | None) -> bool:
 
 def arguments_of(made: Any) -> dict[str, Any]:
     """Give the arguments that make a scenario or a pilot again, with the same marks."""
-    found = {}
+    arguments = {}
     for field in dataclasses.fields(made):
         value = getattr(made, field.name)
         if isinstance(value, Derived) and field.name.startswith("cv_"):
-            found["cv"] = float(value)
+            arguments["cv"] = float(value)
         elif not isinstance(value, Assumed | Derived) and (value or value != field.default):
-            found[field.name] = value
-    return found
+            arguments[field.name] = value
+    return arguments

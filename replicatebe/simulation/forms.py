@@ -23,9 +23,9 @@ from replicatebe.rules.estimates import (
     mean_contrast,
 )
 from replicatebe.rules.regulations import Regulation
-from replicatebe.simulation.batch import fit_marked, least_squares, reducer
-from replicatebe.simulation.generator import due_test
-from replicatebe.simulation.law import Drawn, root
+from replicatebe.simulation.batch import fit_fixed_effects, fit_mixed, reducer
+from replicatebe.simulation.generator import is_test_period
+from replicatebe.simulation.law import DrawnStatistics, cholesky_factor
 from replicatebe.simulation.scenario import Scenario
 
 
@@ -33,15 +33,15 @@ class Regression(NamedTuple):
     """A regression on a design's fixed effects, as forms over sequences and periods."""
 
     estimate: Floats  # (1, values): the treatment effect
-    misfit: Floats  # (any, values): their squares add up to the means' part of the residual
+    lack_of_fit: Floats  # (any, values): their squares add up to the means' part of the residual
     weights: Floats  # of the products
     factor: float  # the estimate's variance over the residual variance
     rank: float
     df: float
 
-    def df_at(self, times: Any) -> Any:
+    def scaled_df(self, size_factor: Any) -> Any:
         """Give the df with so many times the subjects."""
-        return (self.df + self.rank) * times - self.rank
+        return (self.df + self.rank) * size_factor - self.rank
 
 
 class Regressions(NamedTuple):
@@ -68,9 +68,11 @@ def _regressions(design: Scenario) -> Regressions:
         each = np.tensordot(weights, cells.yy, 1)
         yy = np.einsum("st,spq->sptq", np.diag(sizes), each).reshape(xy.shape[1], -1)
         coefficients = fitted.inverse[..., 0] @ xy
-        misfit = root(yy - xy.T @ coefficients, np.full(len(yy), 100 * sizes.sum())).T
+        lack_of_fit = cholesky_factor(
+            yy - xy.T @ coefficients, np.full(len(yy), 100 * sizes.sum())
+        ).T
         factor = fitted.inverse[-1, -1, 0]
-        return Regression(coefficients[-1:], misfit, weights, factor, fitted.kept.sum(), df[0])
+        return Regression(coefficients[-1:], lack_of_fit, weights, factor, fitted.kept.sum(), df[0])
 
     if periods == 1:
         model = as_forms(overall(empty), regress(empty, overall(empty)), sizes.sum()[None] - 2)
@@ -80,44 +82,44 @@ def _regressions(design: Scenario) -> Regressions:
     return Regressions(model, as_forms(alone, *regress_replicates(empty, REFERENCE)))
 
 
-def has_forms(method: Method) -> bool:
+def is_regression(method: Method) -> bool:
     """Say whether a method is one of the regressions."""
     return method.model in ("A", "pooled")
 
 
-def needed_forms(scenario: Scenario, own: Regulation, method: Method) -> dict[str, Floats]:
+def needed_forms(scenario: Scenario, regulation: Regulation, method: Method) -> dict[str, Floats]:
     """Name what a rule's estimates take from the sequences' means, so that no more is drawn."""
-    test, (model, reference) = due_test(scenario), regressions(scenario)
+    test, (model, reference) = is_test_period(scenario), regressions(scenario)
     forms = {"means": np.eye(test.size)}
-    if has_forms(method):
-        forms = {"estimate": model.estimate, "misfit": model.misfit}
-    if own.needs_swr and not own.fda:
-        forms["misfit of Reference"] = reference.misfit
-    if own.theta is not None:
+    if is_regression(method):
+        forms = {"estimate": model.estimate, "misfit": model.lack_of_fit}
+    if regulation.needs_swr and not regulation.fda:
+        forms["misfit of Reference"] = reference.lack_of_fit
+    if regulation.theta is not None:
         weights = contrast_weights(test.T, ~test.T).T
         rows = np.einsum("st,sp->stp", np.eye(len(test)), weights).reshape(len(test), -1)
         forms["contrasts"] = rows[weights.any(axis=1)]
     return forms
 
 
-def source_of_statistics(
-    scenario: Scenario, method: Method, drawn: Drawn, boundary: Bools
+def estimators_from_statistics(
+    scenario: Scenario, method: Method, drawn: DrawnStatistics, boundary: Bools
 ) -> Estimators:
     """Give the estimates of drawn statistics. Fits that end on the boundary are marked."""
     model, reference = regressions(scenario)
-    test, studies = due_test(scenario), len(boundary)
+    test, studies = is_test_period(scenario), len(boundary)
     doses = np.stack([test.sum(axis=1), (~test).sum(axis=1)])
-    times = drawn.counts[0] / scenario.sizes[0]
+    size_factor = drawn.counts[0] / scenario.sizes[0]
 
     def spread(squares: Any, df: Floats) -> VarianceEstimate:
         df = np.where(df > 0, df, np.nan)
         return VarianceEstimate(*(np.broadcast_to(array, studies) for array in (squares / df, df)))
 
-    def residual(regression: Regression, misfit: Floats) -> VarianceEstimate:
+    def residual(regression: Regression, lack_of_fit: Floats) -> VarianceEstimate:
         squares = _weighted(regression.weights, drawn.squares)
-        if len(misfit):
-            squares = squares + times * np.einsum("rb,rb->b", misfit, misfit)
-        return spread(squares, regression.df_at(times))
+        if len(lack_of_fit):
+            squares = squares + size_factor * np.einsum("rb,rb->b", lack_of_fit, lack_of_fit)
+        return spread(squares, regression.scaled_df(size_factor))
 
     def by_contrasts(treatment: int) -> VarianceEstimate:
         return spread(drawn.first_doses[treatment], (doses[treatment] > 1) @ (drawn.counts - 1))
@@ -131,11 +133,11 @@ def source_of_statistics(
 
     def fit(needed: Bools) -> Difference:
         if method.mixed:
-            return fit_marked(_batch(scenario, drawn), needed, method, boundary)
-        if not has_forms(method):
-            return least_squares(_batch(scenario, drawn).statistics(), method)
+            return fit_mixed(_batch(scenario, drawn), needed, method, boundary)
+        if not is_regression(method):
+            return fit_fixed_effects(_batch(scenario, drawn).statistics(), method)
         variance, df = residual(model, drawn.forms["misfit"])
-        se = np.sqrt(variance * (model.factor / times))
+        se = np.sqrt(variance * (model.factor / size_factor))
         return Difference(drawn.forms["estimate"][0], se, df)
 
     def by_anova(_: int) -> VarianceEstimate:  # no rule asks this of Test
@@ -145,10 +147,14 @@ def source_of_statistics(
 
 
 def _weighted(weights: Floats, squares: list[Any]) -> Any:
-    return sum(w * own for w, own in zip(weights, squares, strict=True) if w and np.ndim(own))
+    return sum(
+        weight * term
+        for weight, term in zip(weights, squares, strict=True)
+        if weight and np.ndim(term)
+    )
 
 
-def _batch(scenario: Scenario, drawn: Drawn) -> Batch:
+def _batch(scenario: Scenario, drawn: DrawnStatistics) -> Batch:
     studies = drawn.forms["means"].shape[1]
     means = drawn.forms["means"].reshape(len(drawn.counts), -1, studies)
     counts = drawn.counts * np.ones(studies)

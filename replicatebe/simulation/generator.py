@@ -25,7 +25,7 @@ REFERENCE_MEAN = 100.0
 ALONE = np.ones((1, 1))  # the mixing of a single endpoint
 
 
-class Use(enum.IntEnum):
+class Stream(enum.IntEnum):
     """What a stream of random numbers is for. The numbers are part of every seed's figures."""
 
     VALUES, GAPS, TRUTH, STATISTICS = range(4)
@@ -37,23 +37,23 @@ def chunk_size(scenario: Scenario) -> int:
     return max(1, min(LARGEST_CHUNK, VALUES_PER_CHUNK // values))
 
 
-def due_test(scenario: Scenario) -> Bools:
+def is_test_period(scenario: Scenario) -> Bools:
     """Mark (sequences, periods) where Test is given."""
     return np.array([list(sequence) for sequence in scenario.sequences]) == "T"
 
 
-class Truth(NamedTuple):
+class TrueParameters(NamedTuple):
     """Each value's mean, and what a standard normal adds to it. All are (sequences, periods)."""
 
     mean: Floats  # about that of Reference
-    own: Floats  # of the value's own normal
+    within: Floats  # of the value's own normal
     first: Floats  # of the subject's first, which is the effect under Test
     second: Floats  # of the second, which is the rest of the effect under Reference
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Truth":
+    def of(cls, scenario: Scenario) -> "TrueParameters":
         """Tabulate a scenario."""
-        test, rho = due_test(scenario), scenario.rho
+        test, rho = is_test_period(scenario), scenario.rho
         wt, wr, bt, br = np.sqrt(
             variance_from_cv([scenario.cv_wt, scenario.cv_wr, scenario.cv_bt, scenario.cv_br])
         )
@@ -81,23 +81,23 @@ def draw_subjects(
     """
     design = scenarios[0]
     sequence = np.repeat(np.arange(len(design.sizes)), sizes or design.sizes)
-    test = np.ascontiguousarray(due_test(design)[sequence].T)
+    test = np.ascontiguousarray(is_test_period(design)[sequence].T)
     periods, subjects = test.shape
     shape = (count, mixing.shape[1], periods + 2, subjects)
-    normals = stream(seed, *key, Use.VALUES).standard_normal(shape)
+    normals = stream(seed, *key, Stream.VALUES).standard_normal(shape)
 
     observed = None
     if design.dropout or design.missing:
         shape_of_gaps = (count, 1 + periods * bool(design.missing), subjects)
-        luck = stream(seed, *key, Use.GAPS).random(shape_of_gaps)
-        observed = luck[:, :1] < (1 - design.dropout) ** np.arange(periods)[:, None]
+        uniforms = stream(seed, *key, Stream.GAPS).random(shape_of_gaps)
+        observed = uniforms[:, :1] < (1 - design.dropout) ** np.arange(periods)[:, None]
         if design.missing:
-            observed &= luck[:, 1:] >= design.missing
+            observed &= uniforms[:, 1:] >= design.missing
 
     def endpoint(scenario: Scenario, weights: Floats) -> Subjects:
         noise = np.einsum("bkpn,k->bpn", normals, weights) if len(weights) > 1 else normals[:, 0]
-        mean, own, first, second = (table[sequence].T for table in Truth.of(scenario))
-        values = noise[:, :periods] * own
+        mean, within, first, second = (table[sequence].T for table in TrueParameters.of(scenario))
+        values = noise[:, :periods] * within
         values += noise[:, -2:-1] * first
         if second.any():
             values += noise[:, -1:] * second

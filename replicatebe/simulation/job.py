@@ -37,14 +37,14 @@ class SimulatedEndpoint(NamedTuple):
     name: str  # empty for a scenario on its own
     scenario: Scenario
     rule: Rule
-    doubt: ParameterUncertainty | None = None
+    uncertainty: ParameterUncertainty | None = None
 
     @property
     def method(self) -> Method:
         """The model behind the interval."""
         return method_for(self.rule, kind(self.scenario), self.scenario.sequences)
 
-    def said(self, text: str) -> str:
+    def labelled(self, text: str) -> str:
         """Put the endpoint's name, if it has one, before a sentence."""
         return f"{self.name}: {text}" if self.name else text
 
@@ -69,8 +69,8 @@ class SimulationSpec:
     ) -> "SimulationSpec":
         """Check a request for one endpoint, before any work starts."""
         endpoint = SimulatedEndpoint("", require_scenario(scenario), as_rule(rule))
-        job = cls._checked((endpoint,), ((1.0,),), runs, seed, draw or "subjects")
-        return replace(job, given={"scenario": scenario})
+        spec = cls._checked((endpoint,), ((1.0,),), runs, seed, draw or "subjects")
+        return replace(spec, given={"scenario": scenario})
 
     @classmethod
     def joint(
@@ -78,15 +78,15 @@ class SimulationSpec:
         seed: int, draw: str | None,
     ) -> "SimulationSpec":  # fmt: skip
         """Check a request for named endpoints."""
-        own = by_endpoint("rule", rules, list(scenarios))
-        endpoints = tuple(_named(name, scenarios[name], own[name]) for name in scenarios)
+        rule_of = by_endpoint("rule", rules, list(scenarios))
+        endpoints = tuple(_named(name, scenarios[name], rule_of[name]) for name in scenarios)
         _require_one_study(endpoints)
         matrix = _correlations(0 if correlation is None else correlation, len(endpoints))
-        job = cls._checked(endpoints, matrix, runs, seed, draw or "subjects")
-        job = replace(job, given={"scenario": dict(scenarios), "correlation": correlation})
+        spec = cls._checked(endpoints, matrix, runs, seed, draw or "subjects")
+        spec = replace(spec, given={"scenario": dict(scenarios), "correlation": correlation})
         if correlation is None and len(endpoints) > 1:
-            job = replace(job, notes=(INDEPENDENT,))
-        return job if draw else job.fastest()
+            spec = replace(spec, notes=(INDEPENDENT,))
+        return spec if draw else spec.fastest()
 
     @classmethod
     def _checked(
@@ -99,19 +99,19 @@ class SimulationSpec:
     ) -> "SimulationSpec":
         for endpoint in endpoints:
             require_simulable(endpoint.method)
-        job = cls(
+        spec = cls(
             endpoints=endpoints,
             correlation=correlation,
             runs=_checks.whole("runs", runs, 1),
             seed=_checks.whole("seed", seed, 0),
             draw=_checks.one_of("draw", draw, ("subjects", "statistics")),
         )
-        if job.draw == "statistics" and (obstacle := job._obstacle()):
+        if spec.draw == "statistics" and (obstacle := spec._obstacle()):
             raise InputError(
                 f"draw='statistics' is exact only where every study has the same subjects, which "
                 f"rules out {obstacle}. Use draw='subjects'."
             )
-        return job
+        return spec
 
     def _obstacle(self) -> str | None:
         for name in ("dropout", "missing"):
@@ -141,8 +141,10 @@ class SimulationSpec:
     ) -> "SimulationSpec":
         """Change every endpoint's scenario, or one endpoint's."""
         endpoints = tuple(
-            own._replace(scenario=change(own.scenario)) if only in (None, own.name) else own
-            for own in self.endpoints
+            endpoint._replace(scenario=change(endpoint.scenario))
+            if only in (None, endpoint.name)
+            else endpoint
+            for endpoint in self.endpoints
         )
         return replace(self, endpoints=endpoints)
 
@@ -150,9 +152,12 @@ class SimulationSpec:
         """Give the study other numbers of subjects."""
         return self.changed(lambda scenario: replace(scenario, n=n))
 
-    def certain(self) -> "SimulationSpec":
+    def without_uncertainty(self) -> "SimulationSpec":
         """Leave out the doubts about the truth."""
-        return replace(self, endpoints=tuple(own._replace(doubt=None) for own in self.endpoints))
+        return replace(
+            self,
+            endpoints=tuple(endpoint._replace(uncertainty=None) for endpoint in self.endpoints),
+        )
 
     def alone(self, endpoint: SimulatedEndpoint) -> "SimulationSpec":
         """Keep the runs and the seed for one endpoint."""
@@ -160,15 +165,23 @@ class SimulationSpec:
 
     def assumptions(self) -> tuple[str, ...]:
         """Word the defaults that the user may not expect."""
-        each = [own.said(text) for own in self.endpoints for text in assumptions(own.scenario)]
+        each = [
+            endpoint.labelled(text)
+            for endpoint in self.endpoints
+            for text in assumptions(endpoint.scenario)
+        ]
         return (*each, *self.notes)
 
-    def setting(self) -> list[str]:
+    def describe(self) -> list[str]:
         """Word the rules and the truth."""
         lines = [
-            own.said(text)
-            for own in self.endpoints
-            for text in (f"Rule {own.rule}", str(own.scenario), own.doubt and own.doubt.source)
+            endpoint.labelled(text)
+            for endpoint in self.endpoints
+            for text in (
+                f"Rule {endpoint.rule}",
+                str(endpoint.scenario),
+                endpoint.uncertainty and endpoint.uncertainty.source,
+            )
             if text
         ]
         return lines + [f"Correlation of {pair}" for pair in self.correlations()]

@@ -13,14 +13,14 @@ import numpy as np
 
 from replicatebe._arrays import Floats
 from replicatebe.engine.statistics import REFERENCE, TEST, dose_classes
-from replicatebe.simulation.generator import Truth, due_test
+from replicatebe.simulation.generator import TrueParameters, is_test_period
 from replicatebe.simulation.scenario import Scenario
 
 # What rounding leaves of a variance that is explained in full, as a share.
 EXPLAINED = 1e-12
 
 
-def root(covariance: Floats, scale: Floats | None = None) -> Floats:
+def cholesky_factor(covariance: Floats, scale: Floats | None = None) -> Floats:
     """Give the Cholesky factor (size, rank) of a semidefinite matrix.
 
     Unlike eigenvectors it is unique, so a seed gives the same studies on every machine.
@@ -45,7 +45,7 @@ def wishart_root(random: np.random.Generator, factor: Floats, df: Any, count: in
     return np.einsum("sr,rcb->scb", factor, triangle)
 
 
-class Block(NamedTuple):
+class WishartBlock(NamedTuple):
     """Combinations of a subject's values, whose squares and products are one Wishart matrix."""
 
     factor: Floats  # (endpoints * combinations, rank): a root of their covariance
@@ -59,12 +59,12 @@ class SamplingDistribution(NamedTuple):
     rows: list[dict[str, slice]]  # for each endpoint, where each named form is among the next two
     mean: Floats
     factor: Floats
-    first_doses: list[Block]  # for T and R
-    further_doses: list[Block]
-    classes: list[Block]
+    first_doses: list[WishartBlock]  # for T and R
+    further_doses: list[WishartBlock]
+    classes: list[WishartBlock]
 
 
-class Drawn(NamedTuple):
+class DrawnStatistics(NamedTuple):
     """One endpoint of a batch of studies. A sum of squares that is always zero is a plain 0."""
 
     counts: Floats  # (sequences, studies or 1)
@@ -73,7 +73,7 @@ class Drawn(NamedTuple):
     squares: list[Any]  # what they add to the corner of each of `Statistics.products`
 
 
-def law(
+def distribution_of(
     scenarios: Sequence[Scenario],
     correlation: Floats,
     forms: Sequence[Mapping[str, Floats]],
@@ -85,21 +85,23 @@ def law(
     forms: for each endpoint, what is wanted of the mean values, as rows over sequences and periods.
     between: without it a subject's mean of R counts as 0, which no comparison within subjects sees.
     """
-    test, sizes = due_test(scenarios[0]), np.array(scenarios[0].sizes, dtype=float)
-    truths = [Truth.of(scenario) for scenario in scenarios]
+    test, sizes = is_test_period(scenarios[0]), np.array(scenarios[0].sizes, dtype=float)
+    truths = [TrueParameters.of(scenario) for scenario in scenarios]
     loadings = [  # (sequences, periods, a subject's standard normals)
-        np.dstack([t.own[..., None] * np.eye(test.shape[1]), t.first, t.second]) for t in truths
+        np.dstack([t.within[..., None] * np.eye(test.shape[1]), t.first, t.second]) for t in truths
     ]
 
     def factor(each: list[Floats]) -> Floats:
         endpoint = np.repeat(np.arange(len(each)), [len(rows) for rows in each])
         stacked = np.concatenate(each)
-        return root(stacked @ stacked.T * correlation[np.ix_(endpoint, endpoint)])
+        return cholesky_factor(stacked @ stacked.T * correlation[np.ix_(endpoint, endpoint)])
 
-    def block(weights: Floats, repeats: Floats) -> Block:
+    def block(weights: Floats, repeats: Floats) -> WishartBlock:
         """weights: (combinations, sequences, periods), read at any sequence with repeats."""
         one = repeats.argmax()
-        return Block(factor([weights[:, one] @ own[one] for own in loadings]), repeats)
+        return WishartBlock(
+            factor([weights[:, one] @ loading[one] for loading in loadings]), repeats
+        )
 
     given = np.stack([test, ~test])
     doses, dose = given.sum(axis=2), given.cumsum(axis=2) * given
@@ -109,37 +111,40 @@ def law(
         means = np.stack([means[TEST] - means[REFERENCE], 0 * test]) * doses.all(axis=0)[:, None]
     member = dose_classes(doses)[1]
 
-    stacks = [np.concatenate(list(own.values())).reshape(-1, *test.shape) for own in forms]
+    stacks = [np.concatenate(list(named.values())).reshape(-1, *test.shape) for named in forms]
     of_means = [
-        np.einsum("rsp,spz,s->rsz", rows, own, sizes**-0.5).reshape(len(rows), -1)
-        for rows, own in zip(stacks, loadings, strict=True)
+        np.einsum("rsp,spz,s->rsz", rows, loading, sizes**-0.5).reshape(len(rows), -1)
+        for rows, loading in zip(stacks, loadings, strict=True)
     ]
-    ends = iter(np.cumsum([len(rows) for own in forms for rows in own.values()]))
+    ends = iter(np.cumsum([len(rows) for named in forms for rows in named.values()]))
     return SamplingDistribution(
         sizes=sizes,
         rows=[
-            {name: slice((end := next(ends)) - len(rows), end) for name, rows in own.items()}
-            for own in forms
+            {name: slice((end := next(ends)) - len(rows), end) for name, rows in named.items()}
+            for named in forms
         ],
         mean=np.concatenate([np.tensordot(s, t.mean) for s, t in zip(stacks, truths, strict=True)]),
         factor=factor(of_means),
         first_doses=[block(pairs[[t]], 1.0 * (doses[t] > 1)) for t in (TEST, REFERENCE)],
         # Every contrast of one treatment's doses has the same law.
         further_doses=[block(pairs[[t]], (doses[t] - 2).clip(0)) for t in (TEST, REFERENCE)],
-        classes=[block(means, 1.0 * (member == own)) for own in range(member.max() + 1)],
+        classes=[block(means, 1.0 * (member == index)) for index in range(member.max() + 1)],
     )
 
 
 def draw_statistics(
-    own: SamplingDistribution, random: np.random.Generator, count: int, times: Any = 1.0
-) -> list[Drawn]:
+    distribution: SamplingDistribution,
+    random: np.random.Generator,
+    count: int,
+    size_factor: Any = 1.0,
+) -> list[DrawnStatistics]:
     """Draw each endpoint of some studies. times: how many times the law's subjects each has."""
-    counts, endpoints = np.multiply.outer(own.sizes, times), len(own.rows)
-    normals = random.standard_normal((own.factor.shape[1], count))
-    values = np.einsum("rk,kb->rb", own.factor, normals / np.sqrt(times))
-    values += own.mean[:, None]
+    counts, endpoints = np.multiply.outer(distribution.sizes, size_factor), len(distribution.rows)
+    normals = random.standard_normal((distribution.factor.shape[1], count))
+    values = np.einsum("rk,kb->rb", distribution.factor, normals / np.sqrt(size_factor))
+    values += distribution.mean[:, None]
 
-    def products(block: Block, *entries: tuple[int, int]) -> list[list[Any]]:
+    def products(block: WishartBlock, *entries: tuple[int, int]) -> list[list[Any]]:
         """Give some entries of each endpoint's own part of a block."""
         if not (block.repeats.any() and block.factor.size):
             return [[0] * len(entries)] * endpoints
@@ -153,16 +158,16 @@ def draw_statistics(
 
     first, further = (
         [products(block, (0, 0)) for block in blocks]
-        for blocks in (own.first_doses, own.further_doses)
+        for blocks in (distribution.first_doses, distribution.further_doses)
     )
-    classes = [products(block, (0, 0), (0, 1), (1, 1)) for block in own.classes]
+    classes = [products(block, (0, 0), (0, 1), (1, 1)) for block in distribution.classes]
     return [
-        Drawn(
+        DrawnStatistics(
             counts.reshape(len(counts), -1),
             {name: values[place] for name, place in rows.items()},
-            [of[at][0] for of in first],
-            [a[at][0] + b[at][0] for a, b in zip(first, further, strict=True)]
-            + [of[at][entry] for entry in range(3) for of in classes],
+            [of[endpoint][0] for of in first],
+            [a[endpoint][0] + b[endpoint][0] for a, b in zip(first, further, strict=True)]
+            + [of[endpoint][entry] for entry in range(3) for of in classes],
         )
-        for at, rows in enumerate(own.rows)
+        for endpoint, rows in enumerate(distribution.rows)
     ]

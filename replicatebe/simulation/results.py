@@ -1,7 +1,7 @@
 """The result of a simulation, and what every planning result has."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Planned:
+class PlanningResult:
     """What was assumed and how it was worked out. Several endpoints give mappings by name."""
 
     scenario: Any  # a Scenario, or a mapping of them
@@ -29,9 +29,10 @@ class Planned:
     seed: int | None = None
     draw: str | None = None
     notes: tuple[str, ...] = ()
-    _job: SimulationSpec
+    spec: SimulationSpec = field(repr=False)  # the checked arguments; left out of the JSON
 
-    def _findings(self) -> list[str]:
+    def conclusions(self) -> list[str]:
+        """State the answer in a few lines, the main one first."""
         raise NotImplementedError
 
     def _origin(self) -> str:
@@ -39,11 +40,11 @@ class Planned:
 
     def summary(self) -> str:
         """Describe the result."""
-        opening = [text for text in self.notes if text in self._job.assumptions()]
+        opening = [text for text in self.notes if text in self.spec.assumptions()]
         return "\n".join(
             [line for text in opening for line in (*show.wrapped(f"Note: {text}"), "")]
-            + self._findings()
-            + show.bullets("Assumed", self._job.setting())
+            + self.conclusions()
+            + show.bullets("Assumed", self.spec.describe())
             + show.bullets("Notes", [text for text in self.notes if text not in opening])
         )
 
@@ -55,16 +56,17 @@ class Planned:
         return self.summary()
 
 
-def described(job: SimulationSpec, simulated: bool = True) -> dict[str, Any]:
-    """Give the fields of `Planned` that a job settles."""
-    first = job.endpoints[0]
+def result_fields(spec: SimulationSpec, simulated: bool = True) -> dict[str, Any]:
+    """Give the fields of `PlanningResult` that a job settles."""
+    first = spec.endpoints[0]
     fields: dict[str, Any] = {"scenario": first.scenario, "rule": first.rule}
-    if job.is_joint:
+    if spec.is_joint:
         fields = {
-            name: {own.name: getattr(own, name) for own in job.endpoints} for name in fields
-        } | {"correlation": job.correlation}
-    how = {"runs": job.runs, "seed": job.seed, "draw": job.draw} if simulated else {}
-    return fields | how | {"notes": job.assumptions(), "_job": job}
+            name: {endpoint.name: getattr(endpoint, name) for endpoint in spec.endpoints}
+            for name in fields
+        } | {"correlation": spec.correlation}
+    how = {"runs": spec.runs, "seed": spec.seed, "draw": spec.draw} if simulated else {}
+    return fields | how | {"notes": spec.assumptions(), "spec": spec}
 
 
 def origin(runs: int, seed: int | None, draw: str | None) -> str:
@@ -83,12 +85,12 @@ def binomial_interval(passes: int, runs: int, level: float) -> tuple[float, floa
 
 def each_alone(endpoints: Mapping[str, float] | None) -> list[str]:
     """Word each endpoint's own chance, if there are several."""
-    each = [f"{name} {show.percent(own, 3)}" for name, own in (endpoints or {}).items()]
+    each = [f"{name} {show.percent(power, 3)}" for name, power in (endpoints or {}).items()]
     return [f"All endpoints must pass. Each alone: {', '.join(each)}."] if each else []
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class PassRate(Planned):
+class PassRate(PlanningResult):
     """The chance that a study passes a rule."""
 
     quantity: Literal["pass rate", "power", "assurance", "type I error"]
@@ -109,7 +111,7 @@ class PassRate(Planned):
         """Give the result as plain JSON types, under the names of its attributes."""
         return public_fields(self, ci=self.ci())
 
-    def _findings(self) -> list[str]:
+    def conclusions(self) -> list[str]:
         name = self.quantity[0].upper() + self.quantity[1:]
         error = f"95% CI {show.span(self.ci(), 3)}, " if self.runs else ""
         counts = (

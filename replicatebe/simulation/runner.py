@@ -13,9 +13,9 @@ from replicatebe.models.inference import cv_from_variance
 from replicatebe.rules.decisions import decide, true_upper_limit
 from replicatebe.rules.estimates import RuleEstimates
 from replicatebe.rules.rule import Rule
-from replicatebe.simulation.chunks import analyse, shape
+from replicatebe.simulation.chunks import analyse, chunking
 from replicatebe.simulation.job import SimulationSpec
-from replicatebe.simulation.results import PassRate, described
+from replicatebe.simulation.results import PassRate, result_fields
 from replicatebe.simulation.scenario import Scenario
 from replicatebe.simulation.workers import in_chunks
 
@@ -29,45 +29,50 @@ class Tally(NamedTuple):
     kept: Floats  # (11, studies kept): the first endpoint's estimates, and its mark of the boundary
 
 
-def _run_chunk(job: SimulationSpec, chunk: int, count: int) -> Tally:
-    evidence, boundary = analyse(job, (chunk,), count)
-    decisions = [decide(own.rule, e) for own, e in zip(job.endpoints, evidence, strict=True)]
+def _run_chunk(spec: SimulationSpec, chunk: int, count: int) -> Tally:
+    estimates, boundary = analyse(spec, (chunk,), count)
+    decisions = [
+        decide(endpoint.rule, e) for endpoint, e in zip(spec.endpoints, estimates, strict=True)
+    ]
     each = np.array([decision.passed for decision in decisions])
     passed, failed = each.all(axis=0), np.any([decision.failed for decision in decisions], axis=0)
     counts = np.array([np.count_nonzero(marks) for marks in (passed, failed, boundary, *each)])
-    if job.keep == "none":
+    if spec.keep == "none":
         return Tally(counts, np.empty((0, 0)))
-    estimates = np.vstack([evidence[0].to_array(), boundary[0]])
-    return Tally(counts, estimates if job.keep == "all" else estimates[:, passed])
+    first = np.vstack([estimates[0].to_array(), boundary[0]])
+    return Tally(counts, first if spec.keep == "all" else first[:, passed])
 
 
-def run(job: SimulationSpec, executor: Executor | None) -> Tally:
+def run(spec: SimulationSpec, executor: Executor | None) -> Tally:
     """Run a job. The outcome does not depend on the executor or on the order of its work."""
-    counts, kept = np.zeros(3 + len(job.endpoints), np.int64), {}
-    work = functools.partial(_run_chunk, job)
-    with in_chunks(work, job.runs, shape(job), executor) as finished:
+    counts, kept = np.zeros(3 + len(spec.endpoints), np.int64), {}
+    work = functools.partial(_run_chunk, spec)
+    with in_chunks(work, spec.runs, chunking(spec), executor) as finished:
         for chunk, tally in finished:
             counts += tally.counts
-            if job.keep != "none" or chunk == 0:
+            if spec.keep != "none" or chunk == 0:
                 kept[chunk] = tally.kept
     return Tally(counts, np.concatenate([kept[chunk] for chunk in sorted(kept)], axis=1))
 
 
-def pass_rate(job: SimulationSpec, executor: Executor | None) -> PassRate:
+def pass_rate(spec: SimulationSpec, executor: Executor | None) -> PassRate:
     """Run a job, and describe its outcome."""
-    tally = run(job, executor)
+    tally = run(spec, executor)
     passes, failed, boundary, *each = map(int, tally.counts)
-    alone = {own.name: count / job.runs for own, count in zip(job.endpoints, each, strict=True)}
+    alone = {
+        endpoint.name: count / spec.runs
+        for endpoint, count in zip(spec.endpoints, each, strict=True)
+    }
     return PassRate(
         quantity="pass rate",
-        probability=passes / job.runs,
+        probability=passes / spec.runs,
         method="simulation",
         passes=passes,
         failed=failed,
         boundary=boundary,
-        endpoints=alone if job.is_joint else None,
-        studies=_study_table(job.endpoints[0].rule, tally) if job.keep == "all" else None,
-        **described(job),
+        endpoints=alone if spec.is_joint else None,
+        studies=_study_table(spec.endpoints[0].rule, tally) if spec.keep == "all" else None,
+        **result_fields(spec),
     )
 
 
@@ -94,13 +99,13 @@ def simulate(
         draw: "subjects", or "statistics" for what a study without losses reduces to. That is just
             as exact, and faster at any size.
     """
-    job = SimulationSpec.of(scenario, rule, runs, seed, draw)
-    return pass_rate(dataclasses.replace(job, keep="all" if studies else "none"), executor)
+    spec = SimulationSpec.of(scenario, rule, runs, seed, draw)
+    return pass_rate(dataclasses.replace(spec, keep="all" if studies else "none"), executor)
 
 
 def _study_table(rule: Rule, tally: Tally) -> pd.DataFrame:
-    evidence = RuleEstimates.from_array(tally.kept[:-1])
-    decision = decide(rule, evidence)
+    estimates = RuleEstimates.from_array(tally.kept[:-1])
+    decision = decide(rule, estimates)
     columns = {
         "passed": decision.passed,
         "failed": decision.failed,
@@ -110,16 +115,16 @@ def _study_table(rule: Rule, tally: Tally) -> pd.DataFrame:
         "lower": decision.interval[0],
         "upper": decision.interval[1],
         **decision.difference._asdict(),
-        "cv_wr": cv_from_variance(evidence.reference.variance),
+        "cv_wr": cv_from_variance(estimates.reference.variance),
         "howe_bound": decision.howe_bound,
     }
     return pd.DataFrame(columns).rename_axis("run")
 
 
-def on_the_limit(job: SimulationSpec) -> SimulationSpec:
+def on_the_limit(spec: SimulationSpec) -> SimulationSpec:
     """Put the true ratio of a job's one endpoint on its rule's upper limit."""
-    ratio = true_upper_limit(job.endpoints[0].rule, job.design.cv_wr)
-    return job.changed(lambda scenario: dataclasses.replace(scenario, ratio=ratio))
+    ratio = true_upper_limit(spec.endpoints[0].rule, spec.design.cv_wr)
+    return spec.changed(lambda scenario: dataclasses.replace(scenario, ratio=ratio))
 
 
 def type1_error(
@@ -136,6 +141,6 @@ def type1_error(
 
     The arguments are those of `simulate`; the scenario's own ratio is not used.
     """
-    job = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw))
-    result = pass_rate(dataclasses.replace(job, keep="all" if studies else "none"), executor)
+    spec = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw))
+    result = pass_rate(dataclasses.replace(spec, keep="all" if studies else "none"), executor)
     return dataclasses.replace(result, quantity="type I error", notes=(*result.notes, ON_THE_LIMIT))

@@ -24,7 +24,7 @@ IN_FLIGHT = 1024
 IN_FLIGHT_PER_CORE = 4  # of this machine, since each wait looks at every task in flight
 
 
-class Shape(NamedTuple):
+class Chunking(NamedTuple):
     """How a simulation is cut up. The chunks decide which random numbers each study gets."""
 
     studies: int  # in a chunk
@@ -33,15 +33,15 @@ class Shape(NamedTuple):
 
 @contextlib.contextmanager
 def in_chunks(
-    work: Callable[[int, int], Result], runs: int, shape: Shape, executor: Executor | None
+    work: Callable[[int, int], Result], runs: int, chunking: Chunking, executor: Executor | None
 ) -> Iterator[Iterator[tuple[int, Result]]]:
     """Do `work(chunk, studies)` for so many runs. Give each chunk with its result, in any order."""
-    task = functools.partial(_task, _version.__version__, work, runs, shape)
-    finished = as_finished(task, range(0, -(-runs // shape.studies), shape.chunks), executor)
+    task = functools.partial(_task, _version.__version__, work, runs, chunking)
+    finished = as_finished(task, range(0, -(-runs // chunking.studies), chunking.chunks), executor)
 
     def each(advance: Callable[[int], None]) -> Iterator[tuple[int, Result]]:
         for first, results in finished:
-            advance(shape.studies * len(results))
+            advance(chunking.studies * len(results))
             yield from enumerate(results, first)
 
     with progress_bar("Simulating", runs) as advance, contextlib.closing(finished):
@@ -49,12 +49,12 @@ def in_chunks(
 
 
 def _task(
-    version: str, work: Callable[[int, int], Result], runs: int, shape: Shape, first: int
+    version: str, work: Callable[[int, int], Result], runs: int, chunking: Chunking, first: int
 ) -> list[Result]:
     _require_version(version, {"A worker": _version.__version__})  # it may have joined late
     _keep_freed_memory()
-    size = shape.studies
-    starts = range(first * size, min((first + shape.chunks) * size, runs), size)
+    size = chunking.studies
+    starts = range(first * size, min((first + chunking.chunks) * size, runs), size)
     return [work(start // size, min(size, runs - start)) for start in starts]
 
 
@@ -79,9 +79,12 @@ def _require_version(ours: str, workers: dict[str, object]) -> None:
 
 def _on_dask(client: Any) -> None:
     """Check the workers with the standard library alone, as they may not know our functions."""
-    found = client.run(pkgutil.resolve_name, "replicatebe:__version__", on_error="return")
-    _require_version(_version.__version__, {f"The worker {at}": own for at, own in found.items()})
-    if not found:
+    versions = client.run(pkgutil.resolve_name, "replicatebe:__version__", on_error="return")
+    _require_version(
+        _version.__version__,
+        {f"The worker {address}": version for address, version in versions.items()},
+    )
+    if not versions:
         print(
             f"The Dask scheduler at {client.scheduler.address} has no worker. Waiting for one; "
             "start it with `dask worker ADDRESS`, or stop with Ctrl-C.",
@@ -106,11 +109,13 @@ def as_finished(
         _on_dask(client)
     # NumPy and the compiled engine release the interpreter's lock, so threads use every core.
     # One more fills the gaps while they hand work to each other.
-    own = ThreadPoolExecutor(_cores() + 1) if executor is None else contextlib.nullcontext(executor)
+    context = (
+        ThreadPoolExecutor(_cores() + 1) if executor is None else contextlib.nullcontext(executor)
+    )
     most = IN_FLIGHT_PER_CORE * _cores() if executor is None else IN_FLIGHT
     waiting = iter(tasks)
     running: dict[Future[Result], Task] = {}
-    with own as pool:
+    with context as pool:
         try:
             while True:
                 for task in itertools.islice(waiting, most - len(running)):

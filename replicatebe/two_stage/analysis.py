@@ -20,7 +20,7 @@ from replicatebe.models.inference import Difference, cv_from_variance
 from replicatebe.models.matrices import ModelMatrices
 from replicatebe.rules.rule import Rule, for_endpoint, method_for, unscaled_limits
 from replicatebe.two_stage import combination, decisions, potvin, wording
-from replicatebe.two_stage.decisions import Look, Setting
+from replicatebe.two_stage.decisions import EndpointInterim, EndpointPlan
 from replicatebe.two_stage.pooling import as_groups
 from replicatebe.two_stage.protocol import Protocol
 from replicatebe.two_stage.reading import require_different_subjects
@@ -40,10 +40,10 @@ class Asked(NamedTuple):
 class _First(NamedTuple):
     """Stage 1 of one endpoint, decided."""
 
-    setting: Setting
+    setting: EndpointPlan
     evaluation: Evaluation
     stage: Stage
-    look: Look
+    look: EndpointInterim
 
 
 def interim(plan: Protocol, asked: Mapping[str, Asked], given: Mapping[str, Any]) -> Interim:
@@ -100,8 +100,10 @@ def _firsts(plan: Protocol, asked: Mapping[str, Asked], **changes: Any) -> dict[
     for name, (rule, readers) in asked.items():
         study = readers[0](**changes)
         sequences = tuple(study.design.sequences)
-        setting = Setting(plan, rule, sequences, method_for(rule, study.design.kind, sequences))
-        potvin.require_suitable(plan, sequences, setting.method)
+        setting = EndpointPlan(
+            plan, rule, sequences, method_for(rule, study.design.kind, sequences)
+        )
+        potvin.require_potvin_design(plan, sequences, setting.method)
         evaluation, stage = _evaluated(study, rule, 1)
         found[name] = _First(setting, evaluation, stage, decisions.interim(setting, stage))
     return found
@@ -136,7 +138,7 @@ def _interim(plan: Protocol, firsts: Mapping[str, _First], given: Mapping[str, A
     )
 
 
-def _decision(found: decisions.InterimDecision | Look) -> Decision:
+def _decision(found: decisions.InterimDecision | EndpointInterim) -> Decision:
     return "pass" if found.passed[0] else "continue" if found.n2[0] else "fail"
 
 
@@ -153,14 +155,14 @@ def _at_the_interim(first: _First) -> TestedEarly:
     if not plan.is_potvin:
         of_combination["z"] = _pair(combination.scores(stage.difference, unscaled_limits(own.rule)))
     if not plan.is_potvin and look.n2[0]:
-        towards, goal = decisions.conditional_goal(own, stage, power)
+        towards, goal = decisions.conditional_target(own, stage, power)
         of_combination |= {
             "conditional_levels": _pair(special.ndtr(-np.array(goal.scores))),
             "conditional_power": float(goal.power[0]),
             "planned_ratio": math.exp(towards[0]),
         }
     futile = tuple(name for name, holds in look.stops.items() if holds[0])
-    untried = potvin.unsimulated(plan, own.rule, int(stage.subjects[0]), cv)
+    untried = potvin.potvin_warnings(plan, own.rule, int(stage.subjects[0]), cv)
     studies = (evaluation.study,)
     return TestedEarly(
         response=evaluation.study.response,
@@ -187,7 +189,7 @@ def _at_the_end(first: _First, early: TestedEarly, study: AnalysisSet) -> Tested
     own, evaluation, before, _ = first
     plan, studies, z = own.plan, (evaluation.study, study), None
     if plan.critical_value is None:
-        potvin.require_suitable(plan, study.design.sequences, own.method)
+        potvin.require_potvin_design(plan, study.design.sequences, own.method)
         fit = converged_fit(ModelMatrices.of(as_groups(*studies)), own.method)
         statistics = ModelMatrices.of(
             study
@@ -204,7 +206,7 @@ def _at_the_end(first: _First, early: TestedEarly, study: AnalysisSet) -> Tested
         ratio = combination.median_unbiased(plan.weights, plan.critical_value, *both)
         interval = combination.repeated_interval(plan.weights, plan.critical_value, *both)
     passed = bool(decisions.final(own, before, second)[0][0])
-    untried = potvin.unsimulated(plan, own.rule, int(before.subjects[0]), early.cv)
+    untried = potvin.potvin_warnings(plan, own.rule, int(before.subjects[0]), early.cv)
     doubts = [*untried, *wording.final_doubts(own, studies, (before, second), interval)]
     level, reason = 1 - 2 * plan.stage_levels[1], wording.final_reason(plan, passed)
     if early.passed and not plan.retest:

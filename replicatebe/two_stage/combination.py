@@ -61,8 +61,8 @@ def repeated_interval(
     """Invert one study's final test. The ends cross if the stages conflict strongly."""
 
     def end(side: int) -> float:
-        at = _final_score(weights, first, second, side)
-        return math.exp(_root(lambda null: side * (at(null) - critical), first, second))
+        final_score = _final_score(weights, first, second, side)
+        return math.exp(_root(lambda null: side * (final_score(null) - critical), first, second))
 
     return end(1), end(-1)
 
@@ -73,10 +73,12 @@ def median_unbiased(
     """Estimate one study's ratio, as Power2Stage does: of the two sides' roots, the further."""
 
     def root(side: int) -> float:
-        at = _final_score(weights, first, second, side)
+        final_score = _final_score(weights, first, second, side)
 
         def excess(null: float) -> float:
-            return side * (0.5 - _chance(weights, critical - side * null / first.se, at(null)))
+            return side * (
+                0.5 - _chance(weights, critical - side * null / first.se, final_score(null))
+            )
 
         return _root(excess, first, second)
 

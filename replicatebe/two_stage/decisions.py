@@ -20,7 +20,7 @@ from replicatebe.two_stage.protocol import Protocol
 from replicatebe.two_stage.stages import Stage, pooled, stage_design
 
 
-class Setting(NamedTuple):
+class EndpointPlan(NamedTuple):
     """A plan, as it applies to one endpoint in one design."""
 
     plan: Protocol
@@ -33,13 +33,13 @@ class Setting(NamedTuple):
         """The smallest stage 2."""
         return self.plan._least_n2(len(self.sequences), self.method)
 
-    def rooms(self, log_ratio: Any, unit: Floats) -> sizing.Pair:
+    def distances(self, log_ratio: Any, unit: Floats) -> sizing.Pair:
         """Give the distances from a log ratio to the limits."""
         lower, upper = np.log(unscaled_limits(self.rule))
         return (log_ratio - lower) / unit, (upper - log_ratio) / unit
 
 
-class Look(NamedTuple):
+class EndpointInterim(NamedTuple):
     """What stage 1 says of one endpoint."""
 
     passed: Bools
@@ -56,53 +56,57 @@ class InterimDecision(NamedTuple):
     n2: Ints  # 0 unless it goes on
 
 
-def interim(own: Setting, first: Stage) -> Look:
+def interim(endpoint: EndpointPlan, first: Stage) -> EndpointInterim:
     """Pass, stop, or size stage 2."""
-    plan, failed = own.plan, np.isnan(first.difference.se)
-    passed = _passes(own, first.difference, plan.stage_levels[0])
+    plan, failed = endpoint.plan, np.isnan(first.difference.se)
+    passed = _passes(endpoint, first.difference, plan.stage_levels[0])
     alpha = np.full(len(failed), plan.stage_levels[0])
     # Method C looks at the power first, so there even a study that passes needs it.
     asked = np.flatnonzero(~failed & (~passed | (plan.method == "potvin-c")))
     power = np.full(len(failed), np.nan)
-    power[asked] = interim_power(own, first.take(asked))
+    power[asked] = interim_power(endpoint, first.take(asked))
     has_power = power >= plan.power
     if plan.is_potvin:
         alpha[has_power] = last_alpha(plan)
-        passed = np.where(has_power, _passes(own, first.difference, last_alpha(plan)), passed)
+        passed = np.where(has_power, _passes(endpoint, first.difference, last_alpha(plan)), passed)
     undecided = ~(passed | failed)
     stops = {"power": has_power} if plan.is_potvin or "power" in plan.futility else {}
     stops = {name: undecided & holds for name, holds in (stops | _futile(plan, first)).items()}
 
     going = np.flatnonzero(np.logical_and.reduce([undecided, *(~s for s in stops.values())]))
     n2 = np.zeros(len(failed), dtype=int)
-    n2[going] = _size(own, first.take(going), power[going])
+    n2[going] = _size(endpoint, first.take(going), power[going])
     if "n" in plan.futility:
         stops["n"] = (n2 > 0) & (first.subjects + n2 > plan.futility["n"])
         n2[stops["n"]] = 0
-    return Look(passed, failed, stops, alpha, n2)
+    return EndpointInterim(passed, failed, stops, alpha, n2)
 
 
-def interim_decision(looks: Sequence[Look]) -> InterimDecision:
+def interim_decision(endpoints: Sequence[EndpointInterim]) -> InterimDecision:
     """All endpoints must pass, so one that stops ends the study, and the largest size holds."""
-    goes_on = np.all([look.passed | (look.n2 > 0) for look in looks], axis=0)
-    passed = np.all([look.passed for look in looks], axis=0)
-    return InterimDecision(passed, np.max([look.n2 for look in looks], axis=0) * goes_on)
+    goes_on = np.all([endpoint.passed | (endpoint.n2 > 0) for endpoint in endpoints], axis=0)
+    passed = np.all([endpoint.passed for endpoint in endpoints], axis=0)
+    return InterimDecision(
+        passed, np.max([endpoint.n2 for endpoint in endpoints], axis=0) * goes_on
+    )
 
 
-def final(own: Setting, first: Stage, second: Stage) -> tuple[Bools, Bools]:
+def final(endpoint: EndpointPlan, first: Stage, second: Stage) -> tuple[Bools, Bools]:
     """Mark the studies that pass with both stages, and those that could not be analysed."""
-    plan = own.plan
+    plan = endpoint.plan
     if plan.critical_value is None:
         difference = pooled(first.anova, second.anova)
-        return _passes(own, difference, plan.levels[1]), np.isnan(difference.se)
-    lower, upper = final_scores(own, first.difference, second.difference)
+        return _passes(endpoint, difference, plan.levels[1]), np.isnan(difference.se)
+    lower, upper = final_scores(endpoint, first.difference, second.difference)
     return np.minimum(lower, upper) > plan.critical_value, np.isnan(lower)
 
 
-def final_scores(own: Setting, first: Difference, second: Difference) -> Floats:
+def final_scores(endpoint: EndpointPlan, first: Difference, second: Difference) -> Floats:
     """Give the combined scores against both limits."""
-    each = (np.array(combination.scores(d, unscaled_limits(own.rule))) for d in (first, second))
-    return combination.combined(own.plan.weights, *each)
+    each = (
+        np.array(combination.scores(d, unscaled_limits(endpoint.rule))) for d in (first, second)
+    )
+    return combination.combined(endpoint.plan.weights, *each)
 
 
 def last_alpha(plan: Protocol) -> float:
@@ -110,56 +114,64 @@ def last_alpha(plan: Protocol) -> float:
     return plan.alpha if plan.method == "potvin-c" else plan.stage_levels[1]
 
 
-def interim_power(own: Setting, first: Stage) -> Floats:
+def interim_power(endpoint: EndpointPlan, first: Stage) -> Floats:
     """Give the power that stage 1 had, at the planned ratio and its own standard error."""
     _, se, df = first.difference
     df = df[:1] if (df == df[:1]).all() else df  # what depends on it is then worked out once
-    t = t_quantile(df, last_alpha(own.plan))
-    rooms = np.array(own.rooms(math.log(own.plan.ratio), se))
-    return sizing.power(own.plan.power_method, rooms, np.array([t, t]), df)
+    t = t_quantile(df, last_alpha(endpoint.plan))
+    noncentrality = np.array(endpoint.distances(math.log(endpoint.plan.ratio), se))
+    return sizing.stage_power(endpoint.plan.power_method, noncentrality, np.array([t, t]), df)
 
 
-def conditional_goal(own: Setting, first: Stage, power: Floats) -> tuple[Floats, sizing.Goal]:
+def conditional_target(
+    endpoint: EndpointPlan, first: Stage, power: Floats
+) -> tuple[Floats, sizing.PowerTarget]:
     """Give the log ratio that a combination test plans stage 2 for, and what is left to achieve."""
-    plan = own.plan
+    plan = endpoint.plan
     assert plan.critical_value is not None
     towards = np.where(first.difference.estimate < 0, -1, 1) * abs(math.log(plan.ratio))
     lower, upper = (
         combination.conditional_critical_value(plan.weights, plan.critical_value, score)
-        for score in combination.scores(first.difference, unscaled_limits(own.rule))
+        for score in combination.scores(first.difference, unscaled_limits(endpoint.rule))
     )
-    target = 1 - (1 - plan.power) / (1 - np.where(power < plan.power, power, 0))
-    return towards, sizing.Goal(own.rooms(towards, np.sqrt(first.variance)), (lower, upper), target)
+    conditional_power = 1 - (1 - plan.power) / (1 - np.where(power < plan.power, power, 0))
+    return towards, sizing.PowerTarget(
+        endpoint.distances(towards, np.sqrt(first.variance)), (lower, upper), conditional_power
+    )
 
 
-def _passes(own: Setting, difference: Difference, alpha: float) -> Bools:
+def _passes(endpoint: EndpointPlan, difference: Difference, alpha: float) -> Bools:
     """Potvin's methods apply the rule at another level. A combination test rounds nothing."""
-    rule = dataclasses.replace(own.rule, alpha=alpha)
-    rounding: Any = "estimates" if own.plan.is_potvin else "neither"
+    rule = dataclasses.replace(endpoint.rule, alpha=alpha)
+    rounding: Any = "estimates" if endpoint.plan.is_potvin else "neither"
     return decide(rule, RuleEstimates.of_model(difference), rounding).passed
 
 
 def _futile(plan: Protocol, first: Stage) -> dict[str, Bools]:
-    found = {}
+    stops = {}
     for name in sorted(plan.futility.keys() & {"interval", "ratio"}):
         ratio = np.exp(first.difference.estimate)
         lower, upper = (ratio, ratio) if name == "ratio" else first.difference.interval(plan.alpha)
-        found[name] = (upper < plan.futility[name][0]) | (lower > plan.futility[name][1])
-    return found
+        stops[name] = (upper < plan.futility[name][0]) | (lower > plan.futility[name][1])
+    return stops
 
 
-def _size(own: Setting, first: Stage, power: Floats) -> Ints:
-    plan, stage, least = own.plan, stage_design(own.sequences, own.method), own.least_n2
+def _size(endpoint: EndpointPlan, first: Stage, power: Floats) -> Ints:
+    plan, stage, least = (
+        endpoint.plan,
+        stage_design(endpoint.sequences, endpoint.method),
+        endpoint.least_n2,
+    )
     each, most = stage.sequences, LARGEST_STUDY // stage.sequences
     n2: Any
     if plan.is_potvin:  # the size is that of the pooled study, in which the stage takes a df
         score, stage = -special.ndtri(plan.levels[1]), stage._replace(df_lost=stage.df_lost + 1)
-        rooms = own.rooms(math.log(plan.ratio), np.sqrt(first.variance))
-        goal = sizing.Goal(rooms, (score, score), plan.power)
-        n2 = each * sizing.least_blocks(plan.power_method, goal, stage, 2, most) - first.evaluable
+        distances = endpoint.distances(math.log(plan.ratio), np.sqrt(first.variance))
+        target = sizing.PowerTarget(distances, (score, score), plan.power)
+        n2 = each * sizing.least_blocks(plan.power_method, target, stage, 2, most) - first.evaluable
     else:
-        goal = conditional_goal(own, first, power)[1]
-        n2 = each * sizing.least_blocks(plan.power_method, goal, stage, least // each, most)
+        target = conditional_target(endpoint, first, power)[1]
+        n2 = each * sizing.least_blocks(plan.power_method, target, stage, least // each, most)
     n2 = np.maximum(n2, least)
     if plan.reserve:
         n2 = each * np.ceil(n2 * (1 + plan.reserve) / each - 1e-9)

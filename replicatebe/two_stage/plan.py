@@ -104,9 +104,9 @@ class TwoStage(Protocol):
         With its ratio on a limit, the probability is the type I error. The arguments are those of
         `simulate` and `power`; statistics are drawn wherever that is exact.
         """
-        job = simulation.job_for(self, scenario, correlation, runs, seed, draw)
-        job = dataclasses.replace(job, keep="all" if studies else "none")
-        return simulation.simulated(self, job, executor)
+        spec = simulation.spec_for(self, scenario, correlation, runs, seed, draw)
+        spec = dataclasses.replace(spec, keep="all" if studies else "none")
+        return simulation.simulated(self, spec, executor)
 
     def generate(self, scenario: Scenario, seed: int = 1, *, run: int = 0) -> pd.DataFrame:
         """Give one of the studies that `simulate` draws as subjects, with a column of stages."""

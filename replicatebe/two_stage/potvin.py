@@ -13,7 +13,7 @@ from replicatebe.two_stage.protocol import FEWEST_FOR_POTVIN, TITLES, Protocol
 
 # By method, planned ratio and power: the levels of Potvin (2008), Montague (2011), Fuglsang (2013),
 # and Schütz, Labes and Fuglsang.
-PUBLISHED = {
+POTVIN_LEVELS = {
     ("potvin-b", 0.95, 0.8): (0.0294, 0.0302),
     ("potvin-b", 0.90, 0.8): (0.0272,),
     ("potvin-b", 0.95, 0.9): (0.0284,),
@@ -22,10 +22,10 @@ PUBLISHED = {
     ("potvin-c", 0.95, 0.9): (0.0274,),
     ("potvin-c", 0.90, 0.9): (0.0269,),
 }
-FIRST_STAGES, CVS = (12, 60), (0.10, 1.00)  # the ends of Potvin's grid
+POTVIN_FIRST_STAGES, POTVIN_CVS = (12, 60), (0.10, 1.00)  # the ends of Potvin's grid
 
 
-def require_suitable(plan: Protocol, sequences: Collection[str], method: Method) -> None:
+def require_potvin_design(plan: Protocol, sequences: Collection[str], method: Method) -> None:
     """Refuse Potvin's methods for anything but the ANOVA of a 2x2 crossover."""
     if plan.is_potvin and not (set(sequences) <= {"TR", "RT"} and method.model == "A"):
         raise InputError(
@@ -35,26 +35,28 @@ def require_suitable(plan: Protocol, sequences: Collection[str], method: Method)
         )
 
 
-def unsimulated(plan: Protocol, rule: Rule, subjects: int, cv: float) -> list[str]:
+def potvin_warnings(plan: Protocol, rule: Rule, subjects: int, cv: float) -> list[str]:
     """Warn if the levels were not simulated for this plan, first stage and CV."""
     if not plan.is_potvin:
         return []
     ratio = round(math.exp(-abs(math.log(plan.ratio))), 3)
-    known = [(level, level) for level in PUBLISHED.get((plan.method, ratio, plan.power), ())]
+    known = [(level, level) for level in POTVIN_LEVELS.get((plan.method, ratio, plan.power), ())]
     departures = {
         f"these levels with a planned ratio of {show.percent(plan.ratio)} and a power of "
         f"{100 * plan.power:g}%": plan.levels not in known,
         f"an alpha of {plan.alpha:g}": plan.alpha != USUAL_ALPHA,
         f"limits of {show.span(unscaled_limits(rule))}": unscaled_limits(rule) != STANDARD_LIMITS,
-        f"a first stage of {subjects}": not FIRST_STAGES[0] <= subjects <= FIRST_STAGES[1],
-        f"a CV of {show.percent(cv)}": not CVS[0] <= round(cv, 4) <= CVS[1],
+        f"a first stage of {subjects}": not POTVIN_FIRST_STAGES[0]
+        <= subjects
+        <= POTVIN_FIRST_STAGES[1],
+        f"a CV of {show.percent(cv)}": not POTVIN_CVS[0] <= round(cv, 4) <= POTVIN_CVS[1],
         f"a second stage of at least {plan.min_n2}": (plan.min_n2 or 0) > FEWEST_FOR_POTVIN,
         f"a cap of {plan.max_n} subjects": plan.max_n is not None,
         "a reserve of subjects": plan.reserve > 0,
     }
-    found = [text for text, holds in departures.items() if holds]
+    unsimulated = [text for text, holds in departures.items() if holds]
     return [
         f"The levels of {TITLES[plan.method]} hold only for the settings that they were simulated "
-        f"for, and those do not include {', or '.join(found)}. Show the type I error with "
+        f"for, and those do not include {', or '.join(unsimulated)}. Show the type I error with "
         "`simulate` at a true ratio on the limit, or use the method maximum."
-    ] * bool(found)
+    ] * bool(unsimulated)

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,15 +15,15 @@ from replicatebe import _format as show
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
-from replicatebe.planning.request import request
+from replicatebe.planning.request import planning_spec
 from replicatebe.rules.rule import unscaled_limits
 from replicatebe.simulation import generator
-from replicatebe.simulation.chunks import shape
+from replicatebe.simulation.chunks import chunking
 from replicatebe.simulation.job import Scenarios, SimulationSpec
-from replicatebe.simulation.results import Planned, binomial_interval, described
-from replicatebe.simulation.workers import Shape, in_chunks
+from replicatebe.simulation.results import PlanningResult, binomial_interval, result_fields
+from replicatebe.simulation.workers import Chunking, in_chunks
 from replicatebe.two_stage import decisions, drawing, potvin
-from replicatebe.two_stage.decisions import Setting
+from replicatebe.two_stage.decisions import EndpointPlan
 from replicatebe.two_stage.protocol import Protocol
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -31,7 +31,7 @@ LARGEST_CHUNK = 12_500  # studies, whose quadratures then stay in the cache
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Simulated(Planned):
+class Simulated(PlanningResult):
     """How a plan fares under a scenario, whose n is that of stage 1. Shares are of all the runs."""
 
     plan: Protocol
@@ -45,7 +45,7 @@ class Simulated(Planned):
     mean_n: float  # of the subjects dosed in both stages
     warnings: tuple[str, ...]
     studies: pd.DataFrame | None  # a row for each study, if asked for
-    _totals: Ints  # how many studies had each total
+    n_counts: Ints = field(repr=False)  # n_counts[n] studies dosed n subjects in both stages
 
     def ci(self, level: float = 0.95) -> tuple[float, float]:
         """Give the exact binomial interval for the Monte Carlo error of the probability."""
@@ -54,14 +54,14 @@ class Simulated(Planned):
     def n_quantile(self, share: float) -> int:
         """Give the total size that this share of the studies stays within."""
         share = _checks.between("share", share, 0, 1, "0.95")
-        return int(np.searchsorted(self._totals.cumsum(), share * self.runs))
+        return int(np.searchsorted(self.n_counts.cumsum(), share * self.runs))
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain JSON types, under the names of its attributes."""
         quantiles = {share: self.n_quantile(share) for share in QUANTILES}
         return public_fields(self, ci=self.ci(), n_quantiles=quantiles)
 
-    def _findings(self) -> list[str]:
+    def conclusions(self) -> list[str]:
         low, median, high = map(self.n_quantile, QUANTILES)
         return [
             f"{self.quantity[0].upper()}{self.quantity[1:]} {show.percent(self.probability, 3)} "
@@ -88,88 +88,93 @@ class Outcomes(NamedTuple):
     n2: Ints
 
 
-def job_for(plan: Protocol, scenario: Scenarios, correlation: Any, *how: Any) -> SimulationSpec:
+def spec_for(plan: Protocol, scenario: Scenarios, correlation: Any, *how: Any) -> SimulationSpec:
     """Check a request. how: the runs, the seed and the draw."""
-    job = request(scenario, plan.rule, correlation, None, None, *how)[0]
-    for own in job.endpoints:
-        potvin.require_suitable(plan, job.design.sequences, own.method)
-    if not (plan.is_potvin and sum(job.design.sizes) % 2):
-        return job if how[-1] else job.fastest()
+    spec = planning_spec(scenario, plan.rule, correlation, None, None, *how)[0]
+    for endpoint in spec.endpoints:
+        potvin.require_potvin_design(plan, spec.design.sequences, endpoint.method)
+    if not (plan.is_potvin and sum(spec.design.sizes) % 2):
+        return spec if how[-1] else spec.fastest()
     if how[-1] == "statistics":
         raise InputError("After an odd stage 1, Potvin's stage 2 is odd too. Use draw='subjects'.")
-    return dataclasses.replace(job, draw="subjects")
+    return dataclasses.replace(spec, draw="subjects")
 
 
-def _settings(plan: Protocol, job: SimulationSpec) -> list[Setting]:
-    return [Setting(plan, own.rule, job.design.sequences, own.method) for own in job.endpoints]
+def _endpoint_plans(plan: Protocol, spec: SimulationSpec) -> list[EndpointPlan]:
+    return [
+        EndpointPlan(plan, endpoint.rule, spec.design.sequences, endpoint.method)
+        for endpoint in spec.endpoints
+    ]
 
 
-def _outcomes(plan: Protocol, job: SimulationSpec, chunk: int, count: int) -> Outcomes:
-    settings, firsts = _settings(plan, job), drawing.first_stage(job, chunk, count)
-    looks = list(map(decisions.interim, settings, firsts))
-    passed, n2 = decisions.interim_decision(looks)
-    failed, going = np.any([look.failed for look in looks], axis=0), np.flatnonzero(n2)
+def _outcomes(plan: Protocol, spec: SimulationSpec, chunk: int, count: int) -> Outcomes:
+    endpoints, firsts = _endpoint_plans(plan, spec), drawing.first_stage(spec, chunk, count)
+    interims = list(map(decisions.interim, endpoints, firsts))
+    passed, n2 = decisions.interim_decision(interims)
+    failed, going = np.any([interim.failed for interim in interims], axis=0), np.flatnonzero(n2)
     if len(going):
         passed[going] = True
-        seconds = drawing.second_stage(job, chunk, n2[going])
-        for own, first, look, second in zip(settings, firsts, looks, seconds, strict=True):
-            passes, fails = decisions.final(own, first.take(going), second)
-            passed[going] &= ~fails & (passes | (look.passed[going] & (not plan.retest)))
+        seconds = drawing.second_stage(spec, chunk, n2[going])
+        for endpoint, first, interim, second in zip(
+            endpoints, firsts, interims, seconds, strict=True
+        ):
+            passes, fails = decisions.final(endpoint, first.take(going), second)
+            passed[going] &= ~fails & (passes | (interim.passed[going] & (not plan.retest)))
             failed[going] |= fails
     return Outcomes(passed, failed, n2)
 
 
 def _run_chunk(
-    plan: Protocol, job: SimulationSpec, chunk: int, count: int
+    plan: Protocol, spec: SimulationSpec, chunk: int, count: int
 ) -> tuple[Ints, Ints, Floats | None]:
-    passed, failed, n2 = found = _outcomes(plan, job, chunk, count)
+    passed, failed, n2 = outcomes = _outcomes(plan, spec, chunk, count)
     counts = np.count_nonzero([passed, failed, passed & (n2 == 0)], axis=1)
-    return counts, np.bincount(n2), np.array(found) if job.keep == "all" else None
+    return counts, np.bincount(n2), np.array(outcomes) if spec.keep == "all" else None
 
 
-def simulated(plan: Protocol, job: SimulationSpec, executor: Executor | None = None) -> Simulated:
+def simulated(plan: Protocol, spec: SimulationSpec, executor: Executor | None = None) -> Simulated:
     """Run a job. The outcome does not depend on the executor or on the order of its work."""
     counts, sizes, kept = np.zeros(3, np.int64), np.zeros(1, np.int64), {}
-    work = functools.partial(_run_chunk, plan, job)
+    work = functools.partial(_run_chunk, plan, spec)
     with in_chunks(
-        work, job.runs, Shape(min(shape(job).studies, LARGEST_CHUNK), 1), executor
+        work, spec.runs, Chunking(min(chunking(spec).studies, LARGEST_CHUNK), 1), executor
     ) as finished:
-        for chunk, (own_counts, own_sizes, rows) in finished:
-            counts += own_counts
-            sizes = np.pad(sizes, (0, max(len(own_sizes) - len(sizes), 0)))
-            sizes[: len(own_sizes)] += own_sizes
+        for chunk, (chunk_counts, chunk_sizes, rows) in finished:
+            counts += chunk_counts
+            sizes = np.pad(sizes, (0, max(len(chunk_sizes) - len(sizes), 0)))
+            sizes[: len(chunk_sizes)] += chunk_sizes
             if rows is not None:
                 kept[chunk] = rows
-    (passes, failed, early), n1 = counts.tolist(), sum(job.design.sizes)
+    (passes, failed, early), n1 = counts.tolist(), sum(spec.design.sizes)
     totals, studies = np.pad(sizes, (n1, 0)), None
     if kept:
         table = pd.DataFrame(np.hstack([kept[c] for c in sorted(kept)]).T, None, Outcomes._fields)
         studies = table.astype({"passed": bool, "failed": bool}).rename_axis("run")
     warnings = [
-        own.said(text)
-        for own in job.endpoints
-        for text in potvin.unsimulated(plan, own.rule, n1, own.scenario.cv_wr)
+        endpoint.labelled(text)
+        for endpoint in spec.endpoints
+        for text in potvin.potvin_warnings(plan, endpoint.rule, n1, endpoint.scenario.cv_wr)
     ]
     return Simulated(
         plan=plan,
-        quantity="power" if _is_equivalent(job) else "type I error",
-        probability=passes / job.runs,
+        quantity="power" if _is_equivalent(spec) else "type I error",
+        probability=passes / spec.runs,
         passes=passes,
         failed=failed,
-        passed_early=early / job.runs,
-        stopped=(int(sizes[0]) - early) / job.runs,
-        continued=1 - int(sizes[0]) / job.runs,
-        mean_n=float(totals @ np.arange(len(totals))) / job.runs,
+        passed_early=early / spec.runs,
+        stopped=(int(sizes[0]) - early) / spec.runs,
+        continued=1 - int(sizes[0]) / spec.runs,
+        mean_n=float(totals @ np.arange(len(totals))) / spec.runs,
         warnings=tuple(warnings),
         studies=studies,
-        _totals=totals,
-        **described(job),
+        n_counts=totals,
+        **result_fields(spec),
     )
 
 
-def _is_equivalent(job: SimulationSpec) -> bool:
-    limits = [unscaled_limits(own.rule) for own in job.endpoints]
-    ratios = [own.scenario.ratio for own in job.endpoints]
+def _is_equivalent(spec: SimulationSpec) -> bool:
+    limits = [unscaled_limits(endpoint.rule) for endpoint in spec.endpoints]
+    ratios = [endpoint.scenario.ratio for endpoint in spec.endpoints]
     return all(low < ratio < high for (low, high), ratio in zip(limits, ratios, strict=True))
 
 
@@ -178,17 +183,17 @@ def generate(plan: Protocol, scenario: Any, seed: int, run: int) -> pd.DataFrame
     if isinstance(scenario, Mapping):
         raise InputError("A generated study has one endpoint; give one scenario.")
     first = generator.generate(scenario, seed, run=run)
-    job = job_for(plan, scenario, None, run + 1, seed, "subjects")
-    chunk, place = divmod(run, generator.chunk_size(job.design))
-    (own,), (stage,) = _settings(plan, job), drawing.first_stage(job, chunk, place + 1)
-    n2, stages = decisions.interim(own, stage).n2, [first]
+    spec = spec_for(plan, scenario, None, run + 1, seed, "subjects")
+    chunk, place = divmod(run, generator.chunk_size(spec.design))
+    (endpoint,), (stage,) = _endpoint_plans(plan, spec), drawing.first_stage(spec, chunk, place + 1)
+    n2, stages = decisions.interim(endpoint, stage).n2, [first]
     if n2[-1]:
-        *_, (owner, (drawn,)) = drawing.second_subjects(job, chunk, n2[n2 > 0])
-        each, blocks = len(job.design.sizes), np.flatnonzero(owner == owner[-1])
+        *_, (owner, (drawn,)) = drawing.second_subjects(spec, chunk, n2[n2 > 0])
+        each, blocks = len(spec.design.sizes), np.flatnonzero(owner == owner[-1])
         for before, block in enumerate(blocks.tolist()):
-            table = generator.as_table(job.design, drawn, block)
-            table["subject"] += sum(job.design.sizes) + before * each
-            stages.append(table[table["subject"] <= sum(job.design.sizes) + n2[-1]])
+            table = generator.as_table(spec.design, drawn, block)
+            table["subject"] += sum(spec.design.sizes) + before * each
+            stages.append(table[table["subject"] <= sum(spec.design.sizes) + n2[-1]])
     both = pd.concat(stages, ignore_index=True)
     both.insert(1, "stage", 1 + (both.index >= len(first)))
     return both

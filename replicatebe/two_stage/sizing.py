@@ -17,37 +17,41 @@ NODES, TAIL = 24, 1e-9
 Pair = tuple[Any, Any]  # for the test at the lower limit, and for that at the upper one
 
 
-def power(method: str, rooms: Floats, quantiles: Floats, df: Floats) -> Floats:
+def stage_power(method: str, noncentrality: Floats, quantiles: Floats, df: Floats) -> Floats:
     """Give the chance that both tests reject. The arguments are those of `tost_power`."""
     if method == "exact":
-        return tost_power(rooms, quantiles, df, NODES, TAIL)
+        return tost_power(noncentrality, quantiles, df, NODES, TAIL)
     if method == "nct":  # which SciPy gives as NaN where a tail underflows
-        misses = np.nan_to_num(special.nctdtr(df, rooms, quantiles))
+        misses = np.nan_to_num(special.nctdtr(df, noncentrality, quantiles))
     else:
-        misses = special.ndtr(score_at_t(df, quantiles - rooms))
+        misses = special.ndtr(score_at_t(df, quantiles - noncentrality))
     return (1 - misses.sum(axis=0)).clip(0)
 
 
-class Goal(NamedTuple):
+class PowerTarget(NamedTuple):
     """What a stage is to achieve."""
 
-    rooms: Pair  # from each limit to the planned log ratio, over the residual standard deviation
+    distances: (
+        Pair  # from each limit to the planned log ratio, over the residual standard deviation
+    )
     scores: Pair  # the normal scores that the tests must reach
     power: Any
 
 
-def least_blocks(method: str, goal: Goal, stage: StageDesign, fewest: Any, most: Any) -> Ints:
+def least_blocks(
+    method: str, target: PowerTarget, stage: StageDesign, fewest: Any, most: Any
+) -> Ints:
     """Give the fewest blocks that reach a goal, within some bounds."""
-    figures = np.array(np.broadcast_arrays(*goal.rooms, *goal.scores, goal.power))
+    figures = np.array(np.broadcast_arrays(*target.distances, *target.scores, target.power))
     figures[:2] /= np.sqrt(stage.factor)
 
     def is_enough(blocks: Ints, studies: Ints) -> Bools:
-        own, df = figures[:, studies], stage.df(blocks) * 1.0
-        rooms, quantiles = own[:2] * np.sqrt(blocks), t_at_score(df, own[2:4])
-        chance, error = normal_approximation_power(rooms, quantiles, df)
-        close = (np.abs(chance - own[4]) < error) | (method == "shifted")
-        chance[close] = power(method, rooms[:, close], quantiles[:, close], df[close])
-        return chance >= own[4]
+        selected, df = figures[:, studies], stage.df(blocks) * 1.0
+        noncentrality, quantiles = selected[:2] * np.sqrt(blocks), t_at_score(df, selected[2:4])
+        chance, error = normal_approximation_power(noncentrality, quantiles, df)
+        close = (np.abs(chance - selected[4]) < error) | (method == "shifted")
+        chance[close] = stage_power(method, noncentrality[:, close], quantiles[:, close], df[close])
+        return chance >= selected[4]
 
     # The search starts from what the harder test alone would need, were the variance known.
     alone = ((figures[2:4] + special.ndtri(figures[4])) / figures[:2]).max(axis=0).clip(0, 1e3)
@@ -55,15 +59,15 @@ def least_blocks(method: str, goal: Goal, stage: StageDesign, fewest: Any, most:
 
 
 def normal_approximation_power(
-    rooms: Floats, quantiles: Floats, df: Floats
+    noncentrality: Floats, quantiles: Floats, df: Floats
 ) -> tuple[Floats, Floats]:
     """Approximate the exact power with normal distributions, and say how far off that may be.
 
     The bound was found by trial, with half as much again to spare, and a test holds it to that.
     """
     squares = quantiles**2 / df
-    each = special.ndtr((rooms - quantiles * (1 - 1 / (4 * df))) / np.sqrt(1 + squares / 2))
-    widest = rooms.sum(axis=0) / np.maximum(quantiles.sum(axis=0), 1e-9)
+    each = special.ndtr((noncentrality - quantiles * (1 - 1 / (4 * df))) / np.sqrt(1 + squares / 2))
+    widest = noncentrality.sum(axis=0) / np.maximum(quantiles.sum(axis=0), 1e-9)
     too_wide = special.ndtr((1 - widest) * np.sqrt(2 * df))  # the chance of such an interval
     error = too_wide + (squares.max(axis=0) / 2).clip(0, 0.25) / df + 1e-5 + (df < 4)
     return each.sum(axis=0) - 1, error

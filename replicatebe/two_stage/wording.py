@@ -10,13 +10,13 @@ from replicatebe.analysis.groups import SIGNIFICANT
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.planning.sample_size import LARGEST_STUDY
 from replicatebe.rules.rule import Rule
-from replicatebe.two_stage.decisions import Look, Setting
+from replicatebe.two_stage.decisions import EndpointInterim, EndpointPlan
 from replicatebe.two_stage.protocol import TITLES, Protocol
 from replicatebe.two_stage.results import Interim, Tested, TestedEarly
 from replicatebe.two_stage.stages import Stage, interaction_pvalue
 
 
-def interim_reason(plan: Protocol, look: Look, futile: Sequence[str]) -> str:
+def interim_reason(plan: Protocol, look: EndpointInterim, futile: Sequence[str]) -> str:
     """Say why one endpoint passes, stops or goes on."""
     interval = f"The {100 * (1 - 2 * look.alpha[0]):.4g}% interval"
     if look.passed[0]:
@@ -50,7 +50,7 @@ def ended_early(found: Interim) -> str:
     return f"The study {ended} at stage 1, so it has no final analysis. {found.reason} {remedy}"
 
 
-def interim_notes(own: Setting, n2: int, each: Sequence[TestedEarly]) -> tuple[str, ...]:
+def interim_notes(own: EndpointPlan, n2: int, each: Sequence[TestedEarly]) -> tuple[str, ...]:
     """Say what the size of stage 2 rests on."""
     if not n2:
         return ()
@@ -85,7 +85,7 @@ def final_notes(early: Interim, each: Sequence[Tested]) -> tuple[str, ...]:
 
 
 def final_doubts(
-    own: Setting,
+    own: EndpointPlan,
     studies: Sequence[AnalysisSet],
     stages: Sequence[Stage],
     interval: tuple[float, float],

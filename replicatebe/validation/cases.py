@@ -51,11 +51,11 @@ class Case:
 
 def rows(folder: Path, pattern: str) -> list[dict[str, str]]:
     """Read all the rows of some CSV files."""
-    found: list[dict[str, str]] = []
+    table: list[dict[str, str]] = []
     for path in sorted(folder.glob(pattern)):
         with path.open(encoding="utf-8", newline="") as file:
-            found += csv.DictReader(file)
-    return found
+            table += csv.DictReader(file)
+    return table
 
 
 def _rows_by_topic(folder: Path, pattern: str) -> list[dict[str, str]]:
@@ -92,8 +92,8 @@ def quantities_of(result: Any) -> Callable[[str], Any]:
     table = functools.cache(lambda call: evaluate(call, result=result))
 
     def observe(quantity: str) -> Any:
-        if found := re.fullmatch(r"(result\.\w+\(\))(.+)", quantity):
-            return evaluate("table" + found[2], table=table(found[1]), result=result)
+        if match := re.fullmatch(r"(result\.\w+\(\))(.+)", quantity):
+            return evaluate("table" + match[2], table=table(match[1]), result=result)
         return evaluate(quantity, result=result)
 
     return observe

@@ -70,9 +70,10 @@ def validate(
         theirs = {entry["case"] for entry in manifest}
         cases, manifest = [case for case in cases if case.dataset not in theirs], []
     source = cache_folder() / "published" if data is None else Path(data)
-    failures = published.download(manifest, source) if download else {}
+    failures = published.download_published(manifest, source) if download else {}
     files = [
-        published.inspect(entry, source, failures.get(entry["case"], "")) for entry in manifest
+        published.verify_published(entry, source, failures.get(entry["case"], ""))
+        for entry in manifest
     ]
     files += [
         DataFile(path.stem, path, "bundled", sha256(path), "bundled")
@@ -120,9 +121,9 @@ def run_cases(cases: list[Case], files: dict[str, DataFile]) -> list[Row]:
         ThreadPoolExecutor(THREADS) as pool,
         contextlib.closing(as_finished(check, calls, pool)) as finished,
     ):
-        for call, found in finished:
-            done[call] = found
-            advance(len(found))
+        for call, outcomes in finished:
+            done[call] = outcomes
+            advance(len(outcomes))
     return [row for call in sorted(done) for row in done[call]]
 
 
@@ -134,7 +135,7 @@ def _attempt(action: Callable[..., Any], *arguments: Any, **keywords: Any) -> An
         return error
 
 
-def _row(case: Case, status: str, detail: str = "", remedy: str = "", **found: Any) -> Row:
+def _row(case: Case, status: str, detail: str = "", remedy: str = "", **figures: Any) -> Row:
     numbers = {name: _number(getattr(case, name)) for name in ("expected", "tolerance")}
     outcome = {
         "status": status,
@@ -146,7 +147,7 @@ def _row(case: Case, status: str, detail: str = "", remedy: str = "", **found: A
         dataclasses.asdict(case)
         | numbers
         | {"observed": None, "difference": None}
-        | found
+        | figures
         | outcome
     )
 
@@ -202,9 +203,9 @@ def _conclude(
     cases.insert(0, "case", range(1, len(cases) + 1))
     coverage = []
     for row in requirements:
-        own = cases[cases["requirement"] == row["requirement"]]
-        numbers = {"first_case": own["case"].min(), "last_case": own["case"].max()}
-        coverage.append(row | numbers | tally(own["status"]) | closest_call(own))
+        covering = cases[cases["requirement"] == row["requirement"]]
+        numbers = {"first_case": covering["case"].min(), "last_case": covering["case"].max()}
+        coverage.append(row | numbers | tally(covering["status"]) | closest_call(covering))
     statuses = set(cases["status"])
     known = cases[cases["evidence"] == "known-difference"].reset_index(drop=True)
     return Validation(

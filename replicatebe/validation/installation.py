@@ -21,7 +21,7 @@ class NotAvailableError(Exception):
     """A check cannot be made here. The message gives the remedy."""
 
 
-class Check(NamedTuple):
+class InstallationCheck(NamedTuple):
     """Something that must be so of the installation."""
 
     quantity: str
@@ -31,14 +31,14 @@ class Check(NamedTuple):
     remedy: str
 
 
-def checks() -> list[Check]:
+def checks() -> list[InstallationCheck]:
     """List the checks."""
     lines = shipped("constraints.txt").read_text().splitlines()
     pins = dict(line.split("==") for line in lines if "==" in line)
     install = " ".join(f"{name}=={pins[name]}" for name in NUMERICAL)
     return [
         *(
-            Check(
+            InstallationCheck(
                 f"version of {name}",
                 pins[name],
                 lambda name=name: metadata.version(name),  # type: ignore[misc]
@@ -47,14 +47,14 @@ def checks() -> list[Check]:
             )
             for name in NUMERICAL
         ),
-        Check(
+        InstallationCheck(
             "package files that differ from their recorded hashes",
             "none",
             _changed_files,
             "the RECORD of the installed wheel",
             "Install replicatebe again.",
         ),
-        Check(
+        InstallationCheck(
             "precision of the engine",
             "float64",
             _precision,

@@ -26,26 +26,26 @@ class DataFile(NamedTuple):
 
 def locate(folder: Path, name: str) -> Path:
     """Find a file in a folder, or else in the nearest of its subfolders, three levels down."""
-    found = (path for depth in range(4) for path in sorted(folder.glob("*/" * depth + name)))
-    return next(found, folder / name)
+    candidates = (path for depth in range(4) for path in sorted(folder.glob("*/" * depth + name)))
+    return next(candidates, folder / name)
 
 
-def inspect(entry: dict[str, str], folder: Path, why_missing: str = "") -> DataFile:
+def verify_published(entry: dict[str, str], folder: Path, why_missing: str = "") -> DataFile:
     """Look for one entry of the manifest, and verify it."""
     path = locate(folder, entry["file"])
     origin = f"{entry['collection']}; {entry['repository']} at {entry['commit'][:10]}"
     try:
-        found = sha256(path)
+        digest = sha256(path)
     except OSError as error:
         detail = why_missing or f"{entry['file']} cannot be read: {error.strerror}"
         return DataFile(entry["case"], path, origin, "", "missing", detail)
-    if found != entry["sha256"]:
+    if digest != entry["sha256"]:
         detail = f"{entry['file']} is not the published file, whose SHA-256 is {entry['sha256']}"
-        return DataFile(entry["case"], path, origin, found, "altered", detail)
-    return DataFile(entry["case"], path, origin, found, "verified")
+        return DataFile(entry["case"], path, origin, digest, "altered", detail)
+    return DataFile(entry["case"], path, origin, digest, "verified")
 
 
-def download(manifest: list[dict[str, str]], folder: Path) -> dict[str, str]:
+def download_published(manifest: list[dict[str, str]], folder: Path) -> dict[str, str]:
     """Fetch what is missing or damaged from its pinned commit. Give each failure's reason."""
     origin = os.environ.get("REPLICATEBE_MIRROR", ORIGIN).rstrip("/")
     failures: dict[str, str] = {}

@@ -8,12 +8,18 @@ import pytest
 
 from replicatebe.analysis.sources import prepare
 from replicatebe.engine.batch import covariance
-from replicatebe.engine.batch.likelihood import Problem, evaluate
+from replicatebe.engine.batch.likelihood import LikelihoodData, evaluate
 from replicatebe.engine.blocks import blocks_of
 from replicatebe.engine.likelihood import minus_2_reml
-from replicatebe.engine.runtime.compiled import own_settings
+from replicatebe.engine.runtime.compiled import float64_on_cpu
 from replicatebe.engine.runtime.padding import padded
-from replicatebe.engine.structures import BETWEEN, WITHIN, Frame, parameters_at, variances_at
+from replicatebe.engine.structures import (
+    BETWEEN,
+    WITHIN,
+    Parameterisation,
+    parameters_from,
+    variances_from,
+)
 from replicatebe.models.matrices import ModelMatrices
 
 # Both sides are exact formulas in float64, on matrices whose condition is below 1e4.
@@ -38,17 +44,17 @@ def test_the_objective_equals_the_dense_one_padded_or_not(design):
     model, statistics = study(design)
     m2reml, beta, c = model.evaluate(POINT)
     beta, c = beta[1:], c[1:, 1:]  # the engine's columns are shifted, which moves the intercept
-    own = slice(-len(beta), None)
+    unpadded = slice(-len(beta), None)
     for form in blocks(statistics), padded(blocks(statistics)):
-        with own_settings():
+        with float64_on_cpu():
             value, effects = jax.tree.map(np.asarray, jax.jit(minus_2_reml)(POINT, form))
         assert value == pytest.approx(m2reml, abs=ROUNDING)
-        assert effects.coefficients[own] == pytest.approx(beta, abs=ROUNDING)
-        assert effects.covariance[own, own] == pytest.approx(c, abs=ROUNDING)
+        assert effects.coefficients[unpadded] == pytest.approx(beta, abs=ROUNDING)
+        assert effects.covariance[unpadded, unpadded] == pytest.approx(c, abs=ROUNDING)
 
 
 def test_the_objective_does_not_exist_where_a_block_is_negative_definite():
-    with own_settings():
+    with float64_on_cpu():
         variances = np.array([-9, 0, -9, 0.1, 0.1])
         assert np.isnan(jax.jit(minus_2_reml)(variances, blocks(study("TRTR|RTRT")[1]))[0])
 
@@ -58,13 +64,13 @@ def test_the_objective_does_not_exist_where_a_block_is_negative_definite():
 def test_each_structure_gives_its_variances_back(between, within):
     g = {"fa0(1)": [0.04, -0.1, 0.25], "intercept": [0.3] * 3}.get(between, POINT[:3])
     w = POINT[3:] if within == "separate" and between != "intercept" else [0.1, 0.1]
-    with own_settings():
+    with float64_on_cpu():
         variances = jnp.array([*g, *w])
         for first in False, True:
-            frame = Frame.around(variances)._replace(reference_first=first)
-            parameters = parameters_at(variances, frame, between, within)
-            found = variances_at(parameters, frame, between, within)
-            np.testing.assert_allclose(np.asarray(found), np.asarray(variances), rtol=ROUNDING)
+            parameterisation = Parameterisation.around(variances)._replace(reference_first=first)
+            parameters = parameters_from(variances, parameterisation, between, within)
+            actual = variances_from(parameters, parameterisation, between, within)
+            np.testing.assert_allclose(np.asarray(actual), np.asarray(variances), rtol=ROUNDING)
 
 
 @jax.jit
@@ -72,8 +78,8 @@ def by_rules(variances, statistics):
     kept = jnp.ones((statistics.products.shape[1] - 1, 2), bool)
     directions = jnp.broadcast_to(DIRECTIONS[..., None], (5, 5, 2))
     packed = jnp.moveaxis(statistics.products, 0, 2)[np.tril_indices(len(kept) + 1)]
-    problem = Problem(packed, covariance.layout(statistics), kept)
-    return evaluate(variances, directions, problem)
+    data = LikelihoodData(packed, covariance.covariance_design(statistics), kept)
+    return evaluate(variances, directions, data)
 
 
 @pytest.mark.parametrize("design", ["TRR|RTR|RRT", "TT|TR|RT|RR"])
@@ -86,14 +92,14 @@ def test_the_batch_rules_equal_the_dense_derivatives(design):
     def variance(variances):
         return model.evaluate(variances, jnp)[2][-1, -1]
 
-    with own_settings():
+    with float64_on_cpu():
         ours = by_rules(np.tile(POINT[:, None], 2), statistics.select(np.zeros(2, int)))
         ours = jax.tree.map(lambda a: np.asarray(a)[..., -1], ours)
         gradient, hessian, slopes = jax.jit(
             lambda v: (jax.grad(value)(v), jax.hessian(value)(v), jax.grad(variance)(v))
         )(POINT)
     m2reml, beta, c = model.evaluate(POINT)
-    for found, expected in [
+    for actual, expected in [
         (ours.m2reml, m2reml),
         (ours.coefficients[0], beta[-1]),
         (ours.covariance[0, 0], c[-1, -1]),
@@ -101,4 +107,4 @@ def test_the_batch_rules_equal_the_dense_derivatives(design):
         (ours.hessian, DIRECTIONS.T @ np.asarray(hessian) @ DIRECTIONS),
         (ours.slopes[:, 0, 0], np.asarray(slopes) @ DIRECTIONS),
     ]:
-        np.testing.assert_allclose(found, np.asarray(expected), rtol=ROUNDING, atol=ROUNDING)
+        np.testing.assert_allclose(actual, np.asarray(expected), rtol=ROUNDING, atol=ROUNDING)

@@ -89,7 +89,7 @@ def test_a_program_from_the_cache_of_jax_is_never_sealed_as_ours(tmp_path):
 def test_one_rejected_option_leaves_the_others():
     options = {"xla_cpu_enable_fast_math": False, "xla_no_such_option": True}
     assert compiled._known(options) == {"xla_cpu_enable_fast_math": False}
-    with compiled.own_settings():
+    with compiled.float64_on_cpu():
         assert compiled.Program.compile(jax.numpy.square, (np.array(3.0),), options)(3.0) == 9
 
 
@@ -97,7 +97,7 @@ def test_without_owners_of_files_the_cache_stays_in_the_users_profile(monkeypatc
     monkeypatch.delattr(os, "getuid", raising=False)
     monkeypatch.setattr(Path, "home", lambda: tmp_path / "home")
     monkeypatch.setenv("REPLICATEBE_CACHE", str(tmp_path / "shared"))
-    assert cache.entry(("key",)).is_relative_to(tmp_path / "home")
+    assert cache.cache_path(("key",)).is_relative_to(tmp_path / "home")
 
 
 def test_the_key_names_the_processors_features_on_any_system(monkeypatch):

@@ -191,5 +191,5 @@ def test_the_noncentral_test_holds_in_the_far_tails(vasoactive, shift):
     lower, upper = result.ci()
     assert lower < result.estimate < upper
     assert result.pvalue == pytest.approx(1)
-    at_limit = eq.scaled_difference_test(far, "logPK", margin=max(-lower, upper))
-    assert at_limit.pvalue == pytest.approx(0.05)
+    on_limit = eq.scaled_difference_test(far, "logPK", margin=max(-lower, upper))
+    assert on_limit.pvalue == pytest.approx(0.05)

@@ -37,11 +37,11 @@ def test_each_endpoint_keeps_its_own_power(dropout):
 
 @pytest.mark.parametrize("rule", ["ema-hvd", "fda"])
 def test_both_ways_to_draw_agree(rule):
-    found = [
+    results = [
         rbe.power(study(), {"AUC": "ema", "Cmax": rule}, correlation=-0.6, runs=RUNS, draw=draw)
         for draw in ("subjects", "statistics")
     ]
-    assert found[0].probability == pytest.approx(found[1].probability, abs=ERROR)
+    assert results[0].probability == pytest.approx(results[1].probability, abs=ERROR)
 
 
 def test_twins_lose_the_same_periods():
@@ -52,17 +52,20 @@ def test_twins_lose_the_same_periods():
 
 def test_total_auc_is_not_widened_in_a_plan_either():
     scenario = rbe.Scenario(cv=0.5, ratio=0.9)
-    found = rbe.power({"AUC": scenario, "Cmax": scenario}, "ema-hvd", correlation=1, runs=RUNS)
+    result = rbe.power({"AUC": scenario, "Cmax": scenario}, "ema-hvd", correlation=1, runs=RUNS)
     exact = rbe.power(scenario, "ema").probability
-    assert found.endpoints["AUC"] == pytest.approx(exact, abs=ERROR)
-    assert found.endpoints["Cmax"] > exact + 0.2
+    assert result.endpoints["AUC"] == pytest.approx(exact, abs=ERROR)
+    assert result.endpoints["Cmax"] > exact + 0.2
 
 
 def test_the_joint_size_is_enough_and_one_step_less_is_not():
-    found = rbe.sample_size(study(), RULES, correlation=0.5, runs=10_000)
-    fewer = {name: dataclasses.replace(own, n=found.n - 2) for name, own in found.scenario.items()}
+    result = rbe.sample_size(study(), RULES, correlation=0.5, runs=10_000)
+    fewer = {
+        name: dataclasses.replace(scenario, n=result.n - 2)
+        for name, scenario in result.scenario.items()
+    }
     less = rbe.power(fewer, RULES, correlation=0.5, runs=10_000)
-    assert less.probability < 0.8 <= found.power
+    assert less.probability < 0.8 <= result.power
 
 
 def test_a_correlation_that_was_not_given_is_named():

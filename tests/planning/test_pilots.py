@@ -43,8 +43,8 @@ def test_assurance_under_a_scaled_rule_is_the_mean_of_power():
         rbe.power(rbe.Scenario(cv=cv, ratio=0.9), "ema-hvd", runs=10_000, seed=seed).probability
         for seed, cv in enumerate(cvs)
     ]
-    found = rbe.power(rbe.Scenario(ratio=0.9), "ema-hvd", pilot=pilot, uncertain="cv")
-    assert found.probability == pytest.approx(np.mean(each), abs=0.0064)  # four standard errors
+    result = rbe.power(rbe.Scenario(ratio=0.9), "ema-hvd", pilot=pilot, uncertain="cv")
+    assert result.probability == pytest.approx(np.mean(each), abs=0.0064)  # four standard errors
 
 
 @pytest.mark.parametrize("rule", ["ema", "ema-hvd"])
@@ -84,11 +84,13 @@ def test_refusals(call, message):
 
 @pytest.mark.parametrize("df", [1, 2, 10, 400])
 def test_the_quadrature_agrees_with_an_adaptive_one(df):
-    rooms, t = (2.5, 4.0), stats.t.isf(0.05, df)
+    noncentrality, t = (2.5, 4.0), stats.t.isf(0.05, df)
 
     def integrand(u):
-        inside = stats.norm.cdf(rooms[1] - t * u) - stats.norm.cdf(t * u - rooms[0])
+        inside = stats.norm.cdf(noncentrality[1] - t * u) - stats.norm.cdf(t * u - noncentrality[0])
         return inside * stats.chi.pdf(u, df, scale=df**-0.5)
 
-    expected = integrate.quad(integrand, 0, sum(rooms) / (2 * t), epsabs=1e-13)[0]
-    assert tost_power(rooms, (t, t), np.array([df]))[0] == pytest.approx(expected, abs=1e-10)
+    expected = integrate.quad(integrand, 0, sum(noncentrality) / (2 * t), epsabs=1e-13)[0]
+    assert tost_power(noncentrality, (t, t), np.array([df]))[0] == pytest.approx(
+        expected, abs=1e-10
+    )

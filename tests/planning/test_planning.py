@@ -41,32 +41,32 @@ def test_power_is_exact_only_where_the_formula_holds(truth, rule, method):
     [({"ratio": 0.82}, "ema"), ({"dropout": 0.15}, "ema"), ({"design": "TRR|RTR|RRT"}, "ema-hvd")],
 )
 def test_the_sample_size_is_enough_and_one_step_less_is_not(truth, rule):
-    found = rbe.sample_size(rbe.Scenario(**truth), rule, power=0.9, runs=10_000)
-    fewer = dataclasses.replace(found.scenario, n=found.n - len(found.scenario.sizes))
-    assert rbe.power(fewer, rule, runs=10_000).probability < 0.9 <= found.power
-    assert found.power == rbe.power(found.scenario, rule, runs=10_000).probability
+    result = rbe.sample_size(rbe.Scenario(**truth), rule, power=0.9, runs=10_000)
+    fewer = dataclasses.replace(result.scenario, n=result.n - len(result.scenario.sizes))
+    assert rbe.power(fewer, rule, runs=10_000).probability < 0.9 <= result.power
+    assert result.power == rbe.power(result.scenario, rule, runs=10_000).probability
 
 
 @pytest.mark.parametrize("rule", ["ema-hvd", "fda-hvd"])
 def test_a_sample_size_takes_few_full_runs(rule, monkeypatch):
     drawn, run = [], planning.pass_rate
     monkeypatch.setattr(
-        planning, "pass_rate", lambda job, on: drawn.append(job.runs) or run(job, on)
+        planning, "pass_rate", lambda spec, on: drawn.append(spec.runs) or run(spec, on)
     )
     rbe.sample_size(rbe.Scenario(ratio=0.9, cv_wt=0.45, cv_wr=0.45), rule)
     assert sum(drawn) < 400_000
 
 
 def test_a_small_sample_size_names_the_regulators_minimum():
-    found = rbe.sample_size(rbe.Scenario(cv_wt=0.1, cv_wr=0.1), "ema")
-    assert found.n < 12
-    assert "At least 12" in found.summary()
+    result = rbe.sample_size(rbe.Scenario(cv_wt=0.1, cv_wr=0.1), "ema")
+    assert result.n < 12
+    assert "At least 12" in result.summary()
 
 
 def test_that_minimum_counts_the_subjects_who_stay():
-    found = rbe.sample_size(rbe.Scenario(design="TR|RT", cv=0.13, dropout=0.3), "ema", runs=5000)
-    assert found.n >= 12 > 0.7 * found.n
-    assert "dose 18" in found.notes[-1]  # the least even number of which 70% are 12
+    result = rbe.sample_size(rbe.Scenario(design="TR|RT", cv=0.13, dropout=0.3), "ema", runs=5000)
+    assert result.n >= 12 > 0.7 * result.n
+    assert "dose 18" in result.notes[-1]  # the least even number of which 70% are 12
 
 
 @pytest.mark.parametrize(
@@ -105,44 +105,44 @@ def test_type1_error_puts_the_ratio_on_the_true_limit(rule, cv, limit):
 
 @pytest.mark.parametrize("rule", ["ema-hvd", "fda-hvd"])
 def test_adjusted_alpha_is_the_largest_that_keeps_the_error(rule):
-    found = rbe.adjusted_alpha(rbe.Scenario(), rule, runs=20_000)
-    at, above = (
-        rbe.type1_error(rbe.Scenario(), rbe.Rule(rule, alpha=found.alpha + step), runs=20_000)
+    result = rbe.adjusted_alpha(rbe.Scenario(), rule, runs=20_000)
+    adjusted, above = (
+        rbe.type1_error(rbe.Scenario(), rbe.Rule(rule, alpha=result.alpha + step), runs=20_000)
         for step in (0, 1e-6)
     )
-    assert found.type1_error == at.probability <= 0.05 < above.probability
+    assert result.type1_error == adjusted.probability <= 0.05 < above.probability
 
 
 def test_alpha_stays_where_the_error_is_not_inflated():
-    found = rbe.adjusted_alpha(rbe.Scenario(cv_wt=0.5, cv_wr=0.5), "ema-hvd", runs=20_000)
-    assert (found.alpha, found.type1_error) == (0.05, found.unadjusted_error)
+    result = rbe.adjusted_alpha(rbe.Scenario(cv_wt=0.5, cv_wr=0.5), "ema-hvd", runs=20_000)
+    assert (result.alpha, result.type1_error) == (0.05, result.unadjusted_error)
 
 
 def test_the_worst_case_is_given_where_the_scenarios_own_cv_is_safe():
-    found = rbe.adjusted_alpha(rbe.Scenario(n=36, cv=0.31), "fda-hvd", runs=20_000)
-    assert found.alpha == 0.05 > found.worst.alpha
-    assert found.worst.cv_wr == pytest.approx(0.30, abs=0.001)
-    assert "needs no adjustment" not in found.summary()
-    at_worst = rbe.Scenario(n=36, cv=found.worst.cv_wr)
-    for alpha, expected in (0.05, found.worst.type1_error), (found.worst.alpha, 0.05):
-        error = rbe.type1_error(at_worst, rbe.Rule("fda-hvd", alpha=alpha), runs=20_000, seed=2)
+    result = rbe.adjusted_alpha(rbe.Scenario(n=36, cv=0.31), "fda-hvd", runs=20_000)
+    assert result.alpha == 0.05 > result.worst.alpha
+    assert result.worst.cv_wr == pytest.approx(0.30, abs=0.001)
+    assert "needs no adjustment" not in result.summary()
+    worst_case = rbe.Scenario(n=36, cv=result.worst.cv_wr)
+    for alpha, expected in (0.05, result.worst.type1_error), (result.worst.alpha, 0.05):
+        error = rbe.type1_error(worst_case, rbe.Rule("fda-hvd", alpha=alpha), runs=20_000, seed=2)
         # Four standard errors of the difference of two simulations.
         assert error.probability == pytest.approx(expected, abs=4 * math.sqrt(expected / 10_000))
 
 
 def test_an_adjusted_alpha_counts_the_studies_that_failed():
     scenario = rbe.Scenario(design="TRT|RTR", n=8, dropout=0.3)
-    found = rbe.adjusted_alpha(scenario, "ema-hvd", runs=2000)
-    assert found.failed > 0
-    assert f"{found.failed:,} studies could not be analysed" in found.summary()
+    result = rbe.adjusted_alpha(scenario, "ema-hvd", runs=2000)
+    assert result.failed > 0
+    assert f"{result.failed:,} studies could not be analysed" in result.summary()
 
 
 def test_power_is_the_floor_at_each_margin():
-    found = rbe.sample_size(rbe.Scenario(cv=0.45, ratio=0.9), "ema-hvd", runs=20_000)
-    margins = found.margins()
+    result = rbe.sample_size(rbe.Scenario(cv=0.45, ratio=0.9), "ema-hvd", runs=20_000)
+    margins = result.margins()
     ratios, cv = margins.loc["ratio", ["lowest", "highest"]], margins.loc["cv", "highest"]
     changes = [{"cv_wt": cv, "cv_wr": cv}, {"dropout": margins.loc["dropout", "highest"]}]
     for change in [*changes, *({"ratio": ratio} for ratio in ratios)]:
-        moved = dataclasses.replace(found.scenario, **change)
+        moved = dataclasses.replace(result.scenario, **change)
         power = rbe.power(moved, "ema-hvd", runs=20_000, seed=2).probability
         assert power == pytest.approx(0.70, abs=0.02)  # four standard errors of the difference

@@ -122,7 +122,9 @@ def validated(tmp_path, monkeypatch):
         write("manifest.csv", entry | {"repository": "some/where", "commit": "0" * 40})
         return rbe.validate(**(scope or {"data": theirs}))
 
-    check = installation.Check("version of numpy", "2.0.0", lambda: "2.0.0", "the pins", "Install.")
+    check = installation.InstallationCheck(
+        "version of numpy", "2.0.0", lambda: "2.0.0", "the pins", "Install."
+    )
     monkeypatch.setattr(harness, "shipped", lambda _: folder)
     monkeypatch.setattr(installation, "checks", lambda: [check])
     return run

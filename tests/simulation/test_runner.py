@@ -29,8 +29,8 @@ def assert_batch_equals_assess(scenario, rule, runs=40):
             verdict.passed,
             verdict.scaled,
         )
-        found = [row["lower"], row["upper"], row["df"]]
-        assert found == pytest.approx([*verdict.ci(), verdict.df], rel=OPTIMISER)
+        simulated = [row["lower"], row["upper"], row["df"]]
+        assert simulated == pytest.approx([*verdict.ci(), verdict.df], rel=OPTIMISER)
         if rule == "fda":
             assert row["boundary"] == verdict.fit.boundary
     return result

@@ -77,5 +77,5 @@ def test_the_size_after_a_given_se_and_df():
     anova = Anova(one, se**2 / math.log1p(0.3**2) * one, one, one)
     stage = Stage(Difference(math.log(0.93) * one, se * one, 19.4 * one), anova, 22 * one, 22 * one)
     method = choose("crossover", None, None, None, None)
-    setting = decisions.Setting(rbe.TwoStage(), rbe.Rule("fda"), ("TR", "RT"), method)
+    setting = decisions.EndpointPlan(rbe.TwoStage(), rbe.Rule("fda"), ("TR", "RT"), method)
     assert_row("interim: given SE and df", n2=decisions.interim(setting, stage).n2[0])

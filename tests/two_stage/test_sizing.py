@@ -36,7 +36,7 @@ def test_the_shortcuts_keep_their_bounds(cases):
         sizing.normal_approximation_power(rooms, t, df),
     )
     assert (np.abs(rough - exact) < error).all()
-    off = np.abs(sizing.power("exact", rooms, t, df) - exact)
+    off = np.abs(sizing.stage_power("exact", rooms, t, df) - exact)
     assert (off < np.where(df < 10, 1e-4, 1e-6)).all()
 
 
@@ -45,7 +45,7 @@ def test_the_search_finds_the_least_size():
     rooms, scores = random.uniform(0.3, 2, (2, count)), random.uniform(-2, 3, (2, count))
     target, blocks = random.uniform(0.3, 0.95, count), np.arange(2, 61)
     found = sizing.least_blocks(
-        "exact", sizing.Goal(rooms, scores, target), StageDesign(2, 1, 2, 2), 2, 61
+        "exact", sizing.PowerTarget(rooms, scores, target), StageDesign(2, 1, 2, 2), 2, 61
     )
     enough = [
         tost_power(

@@ -188,5 +188,5 @@ def test_one_dropped_connection_spares_the_other_files(suite, monkeypatch):
     (entry,) = rows(suite, "suite/manifest.csv")
     first = entry | {"case": "FIRST", "file": "first.csv", "path": "first.csv"}
     with mirror(suite, monkeypatch, "drops the first file"):
-        assert list(published.download([first, entry], suite / "cache")) == ["FIRST"]
+        assert list(published.download_published([first, entry], suite / "cache")) == ["FIRST"]
     assert sha256(suite / "cache/one.csv") == entry["sha256"]

@@ -70,11 +70,11 @@ class Cells:
     def of(cls, matrix: Floats, test: Bools, reference: Bools) -> "Cells":
         """Tabulate cells. matrix: (cells, periods, effects); test, reference: (cells, periods)."""
         cells, periods, effects = matrix.shape
-        doses, own_forms = rotation(test, reference)
+        doses, cell_forms = rotation(test, reference)
         doses_by_class, member = dose_classes(doses)
         classes = doses_by_class.shape[1]
         forms = np.zeros((cells, 2 + 3 * classes, periods, periods))
-        forms[np.arange(cells)[:, None], product_positions(member, classes)] = own_forms
+        forms[np.arange(cells)[:, None], product_positions(member, classes)] = cell_forms
         xy = np.einsum("cpi,ckpr->ikcr", matrix, forms)
         xx = np.einsum("ikcr,crj->ijkc", xy, matrix)[np.tril_indices(effects)]
         xy, yy = xy.reshape(*xy.shape[:2], -1), forms.transpose(1, 0, 2, 3).copy()

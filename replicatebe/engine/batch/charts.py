@@ -21,7 +21,7 @@ class Chart(NamedTuple):
 
     jacobian: Array  # (5, coordinates, studies)
     unit: Array  # (coordinates, studies): a large step in each coordinate
-    room: Array  # (studies,): how far the last coordinate can fall
+    distance_to_bound: Array  # (studies,): how far the last coordinate can fall
 
 
 def _factor(variances: Array) -> tuple[Array, Array, Array]:
@@ -59,7 +59,7 @@ _CURVATURE = _table(
 )
 
 
-def around(variances: Array, common: bool) -> Chart:
+def chart_around(variances: Array, common: bool) -> Chart:
     """Lay a chart. common: the coordinates are log w and g, both shared by T and R."""
     within = variances[3:]
     total = variances[:3:2] + within
@@ -67,15 +67,15 @@ def around(variances: Array, common: bool) -> Chart:
     if common:
         is_within = (np.arange(5) >= 3)[:, None]
         jacobian = jnp.stack([is_within * within[:1], ~is_within * one[:1]], axis=1)
-        room = jnp.where(variances[0] > ROUNDING * total[0], variances[0], 0.0)
-        return Chart(jacobian, jnp.stack([one[0], total[0]]), room)
+        distance = jnp.where(variances[0] > ROUNDING * total[0], variances[0], 0.0)
+        return Chart(jacobian, jnp.stack([one[0], total[0]]), distance)
     loading, rest, other = _factor(variances)
     jacobian = product("abs,s->ab", _JACOBIAN, keep(jnp.concatenate([within, loading, other])))
     unit = jnp.concatenate([one, jnp.sqrt(total), product("t,t->", total, other)[None]])
     return Chart(jacobian, keep(unit), rest)
 
 
-def curvature(variances: Array, gradient: Array, common: bool) -> Array:
+def chart_curvature(variances: Array, gradient: Array, common: bool) -> Array:
     """Give the part of the Hessian that comes from the chart's not being linear."""
     by_log = gradient[3:] * variances[3:]
     if common:
@@ -83,7 +83,7 @@ def curvature(variances: Array, gradient: Array, common: bool) -> Array:
     return product("abs,s->ab", _CURVATURE, keep(jnp.concatenate([gradient[:3], by_log])))
 
 
-def move(variances: Array, step: Array, common: bool) -> Array:
+def take_step(variances: Array, step: Array, common: bool) -> Array:
     """Give the variances a step away."""
     if common:
         between, within = (variances[0] + step[1]).clip(0), variances[3] * jnp.exp(step[0])

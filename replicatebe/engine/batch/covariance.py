@@ -21,7 +21,7 @@ ENTRIES = np.array([[[1.0, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]])
 WITHIN = np.eye(5, 2, -3)[:, :, None]
 
 
-class Layout(NamedTuple):
+class CovarianceDesign(NamedTuple):
     """What the numbers of values fix about V."""
 
     basis: Array  # (5, 2, 2, classes, 1): each class's covariance of means, per unit variance
@@ -32,12 +32,12 @@ class Layout(NamedTuple):
     log_scale: Array  # (studies,): undoes the scaling of the means, which is not a rotation
 
 
-def layout(statistics: Statistics) -> Layout:
+def covariance_design(statistics: Statistics) -> CovarianceDesign:
     """Lay out V. A class's means have the covariance G + diag(wT / nT, wR / nR)."""
     doses, subjects = jnp.asarray(statistics.doses)[:, :, None], jnp.asarray(statistics.subjects)
     has = jnp.minimum(doses, 1)
     factors = jnp.concatenate([jnp.ones((3, *doses.shape[1:])), 1 / doses.clip(1)])
-    return Layout(
+    return CovarianceDesign(
         basis=ENTRIES[[0, 1, 2, 0, 2], :, :, None, None] * factors[:, None, None],
         given=has[:, None] * has[None] * jnp.minimum(subjects, 1)[None, None],
         subjects=subjects,
@@ -55,41 +55,43 @@ class Precision(NamedTuple):
     log_determinant: Array  # (studies,) of V
 
 
-def precision(variances: Array, layout: Layout) -> Precision:
+def precision(variances: Array, design: CovarianceDesign) -> Precision:
     """Invert V."""
     identity = np.eye(2)[:, :, None, None]
-    full = product("vstc,v->stc", layout.basis, variances)
-    block = keep(jnp.where(layout.given > 0, full, identity))
+    full = product("vstc,v->stc", design.basis, variances)
+    block = keep(jnp.where(design.given > 0, full, identity))
     determinant = keep(block[0, 0] * block[1, 1] - block[0, 1] ** 2)
     adjugate = identity * block[::-1, ::-1] - (1 - identity) * block
-    replicated = layout.contrasts > 0
+    replicated = design.contrasts > 0
     within = jnp.where(replicated, variances[3:], 1.0)
     log_determinant = (
-        column_sum(keep(layout.subjects * jnp.log(determinant)))
-        + column_sum(keep(layout.contrasts * jnp.log(within)))
-        + layout.log_scale
+        column_sum(keep(design.subjects * jnp.log(determinant)))
+        + column_sum(keep(design.contrasts * jnp.log(within)))
+        + design.log_scale
     )
-    means = keep(layout.given * adjugate * (1 / determinant)[None, None])
+    means = keep(design.given * adjugate * (1 / determinant)[None, None])
     return Precision(keep(replicated / within), means, log_determinant)
 
 
-def weights(within: Array, means: Array) -> Array:
+def product_weights(within: Array, means: Array) -> Array:
     """Order the blocks of V^-1, or of its derivatives, as the products that they multiply."""
     by_entry = [means[..., 0, 0, :, :], 2 * means[..., 0, 1, :, :], means[..., 1, 1, :, :]]
     return keep(jnp.concatenate([within, *by_entry], axis=-2))
 
 
-def weight_slopes(inverse: Precision, layout: Layout, directions: Array) -> tuple[Array, Array]:
+def weight_derivatives(
+    inverse: Precision, design: CovarianceDesign, directions: Array
+) -> tuple[Array, Array]:
     """Give the weights' derivatives (directions, products, studies), and each class's P E_a."""
-    rates = product("vstc,va->astc", layout.basis, directions)
+    rates = product("vstc,va->astc", design.basis, directions)
     scaled = product("suc,autc->astc", inverse.means, rates)
     means = product("asuc,utc->astc", scaled, inverse.means)
     within = directions[3:].swapaxes(0, 1) * inverse.within[None] ** 2
-    return weights(-within, -means), scaled
+    return product_weights(-within, -means), scaled
 
 
 def separable_derivatives(
-    inverse: Precision, layout: Layout, directions: Array, scaled: Array, amounts: Array
+    inverse: Precision, design: CovarianceDesign, directions: Array, scaled: Array, amounts: Array
 ) -> tuple[Array, Array]:
     """Differentiate log|V| + sum(weights * amounts), with the amounts held fixed.
 
@@ -97,16 +99,16 @@ def separable_derivatives(
     tr(E_v (n - P Q) P), and the Hessian along the directions is tr(P E_a P E_b (2 P Q - n)).
     The contrasts follow the same rule in one dimension.
     """
-    by_entry = amounts[2:].reshape(3, *layout.subjects.shape)
+    by_entry = amounts[2:].reshape(3, *design.subjects.shape)
     full = product("est,ec->stc", ENTRIES[..., None], by_entry)
     spread = product("suc,utc->stc", inverse.means, full)
-    counts = layout.subjects[None, None] * np.eye(2)[:, :, None, None]
+    counts = design.subjects[None, None] * np.eye(2)[:, :, None, None]
     slope = product("suc,utc->stc", keep(counts - spread), inverse.means)
-    gradient = product("vstc,stc->v", layout.basis, slope)
+    gradient = product("vstc,stc->v", design.basis, slope)
     bent = product("btuc,usc->bstc", scaled, keep(2 * spread - counts))
     hessian = product("astc,bstc->ab", scaled, bent)
 
     w, spread = inverse.within, inverse.within * amounts[:2]
-    gradient += product("vt,t->v", WITHIN, w * (layout.contrasts - spread))
-    curvature = keep(directions[3:] * (w * w * (2 * spread - layout.contrasts))[:, None])
+    gradient += product("vt,t->v", WITHIN, w * (design.contrasts - spread))
+    curvature = keep(directions[3:] * (w * w * (2 * spread - design.contrasts))[:, None])
     return gradient, hessian + product("ta,tb->ab", directions[3:], curvature)

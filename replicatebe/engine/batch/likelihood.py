@@ -21,11 +21,11 @@ from replicatebe.engine.batch import covariance
 from replicatebe.engine.batch.tensors import column_sum, keep, product, sweep, traces, unpacked
 
 
-class Problem(NamedTuple):
+class LikelihoodData(NamedTuple):
     """A batch of studies, ready for the likelihood."""
 
     products: Array  # (entries of a triangle, products, studies)
-    layout: covariance.Layout
+    design: covariance.CovarianceDesign
     kept: Array  # (effects, studies): the columns of X that are not aliased
 
 
@@ -40,33 +40,33 @@ class Likelihood(NamedTuple):
     slopes: Array  # (directions, 1, 1, studies): the derivatives of C
 
 
-def evaluate(variances: Array, directions: Array, problem: Problem) -> Likelihood:
+def evaluate(variances: Array, directions: Array, data: LikelihoodData) -> Likelihood:
     """Evaluate the likelihood, and the estimates of the last fixed effect.
 
     Second derivatives are taken along the optimiser's own directions, (5, directions, studies).
     Taken by the variances and transformed afterwards, they would lose twice as many digits when
     subjects differ far more than their repeated values do.
     """
-    products, layout, kept = problem
+    products, design, kept = data
     effects = len(kept)
-    inverse = covariance.precision(variances, layout)
-    weights = covariance.weights(inverse.within, inverse.means)
+    inverse = covariance.precision(variances, design)
+    weights = covariance.product_weights(inverse.within, inverse.means)
     total = unpacked(product("k,pk->p", weights, products))
     swept, pivots = sweep(total, effects, lambda k, pivot: kept[k] / jnp.where(kept[k], pivot, 1))
     m2reml = keep(
         inverse.log_determinant
         + jnp.log(math.prod(jnp.where(kept, pivots / (2 * math.pi), 1)))
         + swept[-1, -1]
-        + column_sum(layout.contrasts + layout.means) * math.log(2 * math.pi)
+        + column_sum(design.contrasts + design.means) * math.log(2 * math.pi)
     )
 
     last = (np.arange(effects + 1) == effects)[:, None]
     u = keep(jnp.where(last, -1.0, swept[-1]))
     q = keep(u[None] * u[:, None] - jnp.where(last[None] | last[:, None], 0.0, swept))
-    weight_slopes, scaled = covariance.weight_slopes(inverse, layout, directions)
+    weight_slopes, scaled = covariance.weight_derivatives(inverse, design, directions)
     amounts = traces(q, products)
     gradient, hessian = covariance.separable_derivatives(
-        inverse, layout, directions, scaled, amounts
+        inverse, design, directions, scaled, amounts
     )
 
     c = keep(-swept[:-1, :-1])
@@ -77,6 +77,8 @@ def evaluate(variances: Array, directions: Array, problem: Problem) -> Likelihoo
     hessian -= column_sum(product("aij,bji->iab", cm, cm))
     hessian -= 2 * product("ai,bi->ab", mu, product("ij,bj->bi", c, mu))
 
-    shown = slice(effects - 1, effects)
-    slopes = product("aik,kj->aij", cm[:, shown], -c[:, shown])
-    return Likelihood(m2reml, keep(gradient), keep(hessian), u[shown], c[shown, shown], slopes)
+    treatment = slice(effects - 1, effects)
+    slopes = product("aik,kj->aij", cm[:, treatment], -c[:, treatment])
+    return Likelihood(
+        m2reml, keep(gradient), keep(hessian), u[treatment], c[treatment, treatment], slopes
+    )

@@ -9,8 +9,8 @@ from jax import Array
 
 from replicatebe.engine.batch import charts, covariance
 from replicatebe.engine.batch.cells import Batch
-from replicatebe.engine.batch.likelihood import Likelihood, Problem, evaluate
-from replicatebe.engine.batch.start import start
+from replicatebe.engine.batch.likelihood import Likelihood, LikelihoodData, evaluate
+from replicatebe.engine.batch.start import moment_estimates
 from replicatebe.engine.batch.tensors import keep, product, sweep
 from replicatebe.engine.newton import BACKTRACK, FLAT, LONGEST_STEP, judge
 from replicatebe.engine.solution import Solution, Status
@@ -45,7 +45,7 @@ def direction(
     unit = keep(jnp.where(held, 0.0, chart.unit))
     units = unit[None] * unit[:, None]
     gradient = keep(product("vi,v->i", chart.jacobian, point.gradient) * unit)
-    hessian = (point.hessian + charts.curvature(variances, point.gradient, common)) * units
+    hessian = (point.hessian + charts.chart_curvature(variances, point.gradient, common)) * units
     hessian += np.eye(size)[:, :, None] * held[None]
 
     def invert(_: Any, pivot: Array) -> Array:
@@ -58,12 +58,15 @@ def direction(
     held_inverse = keep(jnp.where(last[None] | last[:, None], 0.0, -swept))
     inverse_pivot = invert(None, swept[-1, -1])
     pull = product("i,i->", follow, gradient)
-    fall = jnp.minimum(pull * inverse_pivot, chart.room / unit[-1])
+    fall = jnp.minimum(pull * inverse_pivot, chart.distance_to_bound / unit[-1])
     step = keep(-product("ij,j->i", held_inverse, gradient) - follow * keep(fall)[None])
 
     # A bound that the likelihood does not press against holds nothing.
-    blocked = (fall >= chart.room / unit[-1]) & (pull > FLAT)
-    singular, landing = blocked & (chart.room == 0), blocked & (chart.room > 0)
+    blocked = (fall >= chart.distance_to_bound / unit[-1]) & (pull > FLAT)
+    singular, landing = (
+        blocked & (chart.distance_to_bound == 0),
+        blocked & (chart.distance_to_bound > 0),
+    )
     weakest = jnp.minimum(pivots.min(axis=0), jnp.where(singular, jnp.inf, swept[-1, -1]))
     shrink = keep(LONGEST_STEP / jnp.abs(step).max(axis=0).clip(LONGEST_STEP))
     inverse = -units * sweep_column(swept, size - 1, jnp.where(singular, 0.0, inverse_pivot))
@@ -100,23 +103,23 @@ def minimise(
     """
     xx = keep((batch.xx[..., None] * batch.counts[None, None]).sum(axis=2))
     statistics = Statistics(keep(jnp.concatenate([xx, batch.with_y])), batch.subjects, batch.doses)
-    layout = covariance.layout(statistics)
-    first = start(statistics, layout, common)
-    problem = Problem(statistics.products, layout, first.kept)
+    design = covariance.covariance_design(statistics)
+    first = moment_estimates(statistics, design, common)
+    data = LikelihoodData(statistics.products, design, first.kept)
     floor = FLOOR * first.variances[3:]
     lowest = jnp.pad(floor, ((3, 0), (0, 0)), constant_values=-jnp.inf)
 
     @jax.jit  # so that finding its shapes and running it share one trace
     def examine(trial: Array) -> tuple[Likelihood, Direction]:
-        chart = charts.around(trial, common)
-        point = evaluate(trial, chart.jacobian, problem)
+        chart = charts.chart_around(trial, common)
+        point = evaluate(trial, chart.jacobian, data)
         return point, direction(trial, chart, point, floor, common)
 
     def advance(state: tuple[Array, Search, Any]) -> tuple[Array, Search, Any]:
         count, search, _ = state
         active = search.status == Status.UNFINISHED.value
         # A finished study is evaluated again where it stands, so the last pass serves them all.
-        moved = jnp.maximum(charts.move(search.best, search.step, common), lowest)
+        moved = jnp.maximum(charts.take_step(search.best, search.step, common), lowest)
         trial = keep(jnp.where((active & (count > 0) & (count <= limit))[None], moved, search.best))
         point, newton = examine(trial)
         accepted, arrived = judge(

@@ -14,7 +14,7 @@ from replicatebe.engine.blocks import blocks_of
 from replicatebe.engine.runtime.compiled import run
 from replicatebe.engine.runtime.padding import padded
 from replicatebe.engine.solution import FDA, METHOD_B, Solution, Status, Structure
-from replicatebe.engine.solve import MOST_STEPS, improves, is_doubtful
+from replicatebe.engine.solve import MOST_STEPS, improves, needs_restarts
 from replicatebe.engine.start import by_moments, other_starts
 
 Newton = Callable[..., tuple[Solution, Bools]]
@@ -31,7 +31,7 @@ def solve(batch: Batch, *, common: bool, capacity: int) -> Solution:
     newton = functools.partial(_newton, common=common, capacity=LANES * -(-capacity // LANES))
     solution, thin = newton(batch, None, stragglers=STRAGGLERS)
     _gather(solution, batch, newton)
-    _restart(solution, np.flatnonzero(is_doubtful(solution, thin)), batch, newton, structure)
+    _restart(solution, np.flatnonzero(needs_restarts(solution, thin)), batch, newton, structure)
     _finish_by_bfgs(solution, batch, newton, structure)
     return solution
 
@@ -98,5 +98,5 @@ def _finish_by_bfgs(solution: Solution, batch: Batch, newton: Newton, structure:
         start = by_moments(one.statistics(), structure)
         if start.status == Status.UNFINISHED:
             blocks = padded(blocks_of(one.statistics(), start.kept))
-            variances, _ = bfgs.descend(blocks, start.variances, structure)
+            variances, _ = bfgs.minimise_by_bfgs(blocks, start.variances, structure)
             _adopt(solution, study, newton(one, variances[:, None])[0])

@@ -30,14 +30,14 @@ def product(spec: str, left: Any, right: Any) -> Array:
     summed = [name for name in sizes if name not in result]
 
     def term(array: Array, axes: str, index: tuple[int, ...]) -> Array:
-        at = dict(zip(summed, index, strict=True))
-        piece = array[tuple(at.get(name, slice(None)) for name in axes)]
-        free = [name for name in axes if name not in at]
+        fixed = dict(zip(summed, index, strict=True))
+        piece = array[tuple(fixed.get(name, slice(None)) for name in axes)]
+        free = [name for name in axes if name not in fixed]
         piece = piece.transpose(*(free.index(name) for name in result if name in free), len(free))
         return piece.reshape(*(sizes[name] if name in free else 1 for name in result), -1)
 
     indices = itertools.product(*(range(sizes[name]) for name in summed))
-    first, *rest = (term(left, names[0], at) * term(right, names[1], at) for at in indices)
+    first, *rest = (term(left, names[0], index) * term(right, names[1], index) for index in indices)
     return keep(sum(rest, first))
 
 

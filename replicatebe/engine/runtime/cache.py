@@ -21,12 +21,16 @@ from replicatebe._errors import InputError
 from replicatebe._files import cache_folder, write_whole
 
 
-def entry(key: tuple[Any, ...]) -> Path:
+def cache_path(key: tuple[Any, ...]) -> Path:
     """Give the path of a program's entry, which may not exist."""
-    return _folder() / "compiled" / hashlib.sha256(repr((key, _environment())).encode()).hexdigest()
+    return (
+        _cache_folder()
+        / "compiled"
+        / hashlib.sha256(repr((key, _environment())).encode()).hexdigest()
+    )
 
 
-def _folder() -> Path:
+def _cache_folder() -> Path:
     """An entry is machine code, so where files name no owner it stays in the user's profile."""
     folder = cache_folder()
     if hasattr(os, "getuid") or folder.resolve().is_relative_to(Path.home().resolve()):
@@ -34,25 +38,25 @@ def _folder() -> Path:
     return Path.home() / "AppData" / "Local" / "replicatebe" / "Cache"
 
 
-def read(path: Path) -> bytes:
+def read_cached(path: Path) -> bytes:
     """Give an entry's content, unless it is damaged or another user has written it."""
     with path.open("rb") as file:
         if hasattr(os, "getuid") and os.fstat(file.fileno()).st_uid not in (os.getuid(), 0):
             raise PermissionError("the entry belongs to another user")
         seal, content = file.read(32), file.read()
-    if seal != _seal(path, content):
+    if seal != _checksum(path, content):
         raise ValueError("the entry is damaged")
     return content
 
 
-def write(path: Path, content: bytes) -> None:
+def write_cached(path: Path, content: bytes) -> None:
     """Store an entry, if the folder allows it."""
     with contextlib.suppress(OSError, InputError):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        write_whole(path, _seal(path, content) + content)
+        write_whole(path, _checksum(path, content) + content)
 
 
-def _seal(path: Path, content: bytes) -> bytes:
+def _checksum(path: Path, content: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + content).digest()
 
 

@@ -45,7 +45,7 @@ _compiling: dict[tuple[Any, ...], threading.Lock] = {}
 
 
 @contextlib.contextmanager
-def own_settings() -> Iterator[None]:
+def float64_on_cpu() -> Iterator[None]:
     """Trace in float64 for the CPU, in this thread, whatever the user's own JAX code has chosen."""
     with (
         jax.enable_x64(True),
@@ -68,7 +68,7 @@ def run(function: Callable[..., Any], *arrays: Any, use: str = "often", **static
         return interpreter.call_afresh(functools.partial(run, function, *arrays, use=use, **static))
     shapes = [leaf.shape for leaf in jax.tree.leaves(arrays)]
     key = (function.__module__, function.__name__, *shapes, *static.items())
-    with own_settings():
+    with float64_on_cpu():
         if key not in _programs:
             fixed = functools.partial(function, **static)
             with _compiling.setdefault(key, threading.Lock()):
@@ -111,9 +111,9 @@ class Program:
 
         def flattened(*arrays: Any) -> jax.Array:
             nonlocal results
-            found = function(*arrays)
-            results = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), found)
-            return jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(found)], dtype=float)
+            outputs = function(*arrays)
+            results = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), outputs)
+            return jnp.concatenate([leaf.ravel() for leaf in jax.tree.leaves(outputs)], dtype=float)
 
         lowered = jax.jit(flattened).lower(*arrays)
         try:
@@ -138,8 +138,10 @@ class Program:
     def __call__(self, *arrays: Any) -> Any:
         vector = np.asarray(self.executable(*arrays))
         leaves = [
-            vector[at].reshape(shape).astype(kind, copy=False) if shape else kind(vector[at.start])
-            for at, shape, kind in self.places
+            vector[span].reshape(shape).astype(kind, copy=False)
+            if shape
+            else kind(vector[span.start])
+            for span, shape, kind in self.places
         ]
         return jax.tree.unflatten(self.tree, leaves)
 
@@ -153,9 +155,9 @@ def _obtain(
         program(*arrays)
         return program
 
-    path = cache.entry(key)
+    path = cache.cache_path(key)
     try:
-        program = tried(cache.read(path))
+        program = tried(cache.read_cached(path))
         log.debug("loaded %s", path)
     except Exception as error:  # whatever is wrong with an entry, compiling again mends it
         log.debug("compiling %s, as it could not be loaded: %r", path, error)
@@ -168,7 +170,7 @@ def _obtain(
         except Exception as error:
             log.debug("not keeping %s: %r", path, error)
         else:
-            cache.write(path, content)
+            cache.write_cached(path, content)
     return program
 
 

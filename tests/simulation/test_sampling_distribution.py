@@ -12,7 +12,7 @@ from replicatebe.rules.rule import method_for
 from replicatebe.simulation.scenario import kind
 
 RUNS = 4096
-# Some 600 comparisons are made, so a right law fails one of them for about one seed in 200.
+# Some 600 comparisons are made, so a right distribution fails one of them for about one seed in 200.
 LEVEL = 1e-5
 UNEQUAL = {"cv_wt": 0.22, "cv_wr": 0.33, "cv_bt": 0.6, "cv_br": 0.45, "rho": 0.7, "ratio": 0.93}
 
@@ -32,18 +32,18 @@ def supported(design, rule):
         return False
 
 
-def assert_same_law(scenario, rule, runs=RUNS):
+def assert_same_distribution(scenario, rule, runs=RUNS):
     both = [
         rbe.simulate(scenario, rule, runs=runs, studies=True, draw=draw).studies
         for draw in ("subjects", "statistics")
     ]
     for name in ("estimate", "se", "df", "cv_wr", "howe_bound"):
         # Whole df come out of the mixed model with the optimiser's error.
-        ours, theirs = (own[name].dropna().round(3 if name == "df" else 12) for own in both)
+        ours, theirs = (table[name].dropna().round(3 if name == "df" else 12) for table in both)
         assert ours.empty == theirs.empty, name
         assert ours.empty or stats.ks_2samp(ours, theirs, method="asymp").pvalue > LEVEL, name
     for name in ("passed", "scaled", "boundary", "failed"):
-        counts = [[own[name].sum(), runs - own[name].sum()] for own in both]
+        counts = [[table[name].sum(), runs - table[name].sum()] for table in both]
         assert stats.fisher_exact(counts).pvalue > LEVEL, name
 
 
@@ -57,12 +57,12 @@ def assert_same_law(scenario, rule, runs=RUNS):
     ],
 )
 def test_every_design_and_rule(design, rule):
-    assert_same_law(unequal(design), rule)
+    assert_same_distribution(unequal(design), rule)
 
 
 @pytest.mark.parametrize("rule", ["ema-hvd", "fda-nti"])
 def test_the_fewest_subjects_have_singular_squares(rule):
-    assert_same_law(rbe.Scenario(n=(3, 2), **UNEQUAL), rule, 10_000)
+    assert_same_distribution(rbe.Scenario(n=(3, 2), **UNEQUAL), rule, 10_000)
 
 
 def test_the_comparison_sees_a_cv_that_is_off_by_a_twentieth(monkeypatch):
@@ -74,7 +74,7 @@ def test_the_comparison_sees_a_cv_that_is_off_by_a_twentieth(monkeypatch):
 
     monkeypatch.setattr(rbe, "simulate", biased)
     with pytest.raises(AssertionError):
-        assert_same_law(None, "ema")
+        assert_same_distribution(None, "ema")
 
 
 def test_the_variance_of_reference_is_a_chi_square():
