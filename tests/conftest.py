@@ -26,7 +26,7 @@ def published():
 @pytest.fixture(scope="session")
 def published_file(published):
     """Find a published data set by its file name, in that folder or a subfolder."""
-    from replicatebe.validation.published import locate
+    from replicatebe.validation.cases import locate
 
     return lambda name: locate(published, name)
 

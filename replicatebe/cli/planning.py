@@ -10,10 +10,21 @@ import typer
 
 import replicatebe as rbe
 from replicatebe._files import require_writable
-from replicatebe.cli import joint_options as joint
 from replicatebe.cli.output import Json, Report, answer, check_report, warn, wrote
-from replicatebe.cli.scenario_options import with_scenario_options
-from replicatebe.cli.workers import Draw, Runs, Scheduler, Seed, executor_for
+from replicatebe.cli.planning_options import (
+    Correlation,
+    Draw,
+    JointEndpoints,
+    Pilots,
+    Runs,
+    Scheduler,
+    Seed,
+    Uncertain,
+    executor_for,
+    for_endpoints,
+    pilots_from,
+    with_scenario_options,
+)
 
 Studies = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write each study's result as CSV.")
@@ -29,9 +40,9 @@ def plan(function: Callable[..., Any], given: dict[str, Any]) -> None:
     if studies:
         require_writable(studies)
     if endpoints := given.pop("endpoints", None):
-        given |= joint.for_endpoints(endpoints, given["scenario"], given["rule"])
+        given |= for_endpoints(endpoints, given["scenario"], given["rule"])
     if pilots := given.pop("pilot", None):
-        given["pilot"] = joint.pilots_from(pilots)
+        given["pilot"] = pilots_from(pilots)
     given = {name: value for name, value in given.items() if value is not None}
     with executor_for(given.pop("scheduler", None)) as executor:
         result = function(**given, executor=executor, **({"studies": True} if studies else {}))
@@ -61,10 +72,10 @@ def type1_error(
 
 @with_scenario_options
 def power(
-    scenario: Any, rule: Any, endpoints: joint.Endpoints = None, runs: Runs = 100_000,
+    scenario: Any, rule: Any, endpoints: JointEndpoints = None, runs: Runs = 100_000,
     seed: Seed = 1, draw: Draw = None, scheduler: Scheduler = None, json: Json = False,
-    report: Report = None, correlation: joint.Correlation = None, pilot: joint.Pilots = None,
-    uncertain: joint.Uncertain = None,
+    report: Report = None, correlation: Correlation = None, pilot: Pilots = None,
+    uncertain: Uncertain = None,
 ) -> None:  # fmt: skip
     """Give the chance of passing: exact where a formula exists, else simulated."""
     plan(rbe.power, dict(locals()))
@@ -72,11 +83,11 @@ def power(
 
 @with_scenario_options
 def sample_size(
-    scenario: Any, rule: Any, endpoints: joint.Endpoints = None,
+    scenario: Any, rule: Any, endpoints: JointEndpoints = None,
     power: Annotated[float, typer.Option(help="The target.")] = 0.80, runs: Runs = 100_000,
     seed: Seed = 1, draw: Draw = None, scheduler: Scheduler = None, json: Json = False,
-    report: Report = None, correlation: joint.Correlation = None, pilot: joint.Pilots = None,
-    uncertain: joint.Uncertain = None,
+    report: Report = None, correlation: Correlation = None, pilot: Pilots = None,
+    uncertain: Uncertain = None,
 ) -> None:  # fmt: skip
     """Find the fewest subjects to dose for a target power, in place of --n."""
     plan(rbe.sample_size, dict(locals()))
@@ -108,7 +119,7 @@ def generate(
     from replicatebe._files import write_whole
     from replicatebe._plain import plain
     from replicatebe.io.writing import write_csv
-    from replicatebe.simulation.assumptions import assumptions
+    from replicatebe.simulation.scenario import assumptions
 
     warn(assumptions(scenario))
     table = rbe.generate(scenario, seed, run=run)

@@ -7,15 +7,23 @@ from typing import Annotated, Any
 import typer
 
 import replicatebe as rbe
-from replicatebe.cli import joint_options as joint
 from replicatebe.cli import planning
 from replicatebe.cli import rule_options as flags
 from replicatebe.cli.builders import built_from
 from replicatebe.cli.nca import Nca, endpoints_of, with_nca_options
 from replicatebe.cli.output import Json, Report, WriteData, answer, warn, write_values
-from replicatebe.cli.scenario_options import numbers, rule_of, with_scenario_options
+from replicatebe.cli.planning_options import (
+    Correlation,
+    Draw,
+    JointEndpoints,
+    Runs,
+    Scheduler,
+    Seed,
+    numbers,
+    rule_of,
+    with_scenario_options,
+)
 from replicatebe.cli.study_options import with_study_options
-from replicatebe.cli.workers import Draw, Runs, Scheduler, Seed
 
 app = typer.Typer(no_args_is_help=True, help="Plan and analyse a study in two stages.")
 
@@ -124,10 +132,10 @@ def final(
 @with_scenario_options
 @built_from(protocol=_protocol)
 def simulate(
-    scenario: Any, rule: Any, protocol: Any, endpoints: joint.Endpoints = None,
+    scenario: Any, rule: Any, protocol: Any, endpoints: JointEndpoints = None,
     runs: Runs = 100_000, seed: Seed = 1, draw: Draw = None, scheduler: Scheduler = None,
     studies: planning.Studies = None, json: Json = False, report: Report = None,
-    correlation: joint.Correlation = None,
+    correlation: Correlation = None,
 ) -> None:  # fmt: skip
     """Simulate the whole procedure. --n is stage 1, and --ratio 1.25 gives the type I error."""
     given = dict(locals())

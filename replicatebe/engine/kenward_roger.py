@@ -18,11 +18,10 @@ import numpy as np
 from jax import Array
 
 from replicatebe._arrays import Floats
-from replicatebe.engine.blocks import Blocks
 from replicatebe.engine.likelihood import minus_2_reml
 from replicatebe.engine.runtime.compiled import run
-from replicatebe.engine.runtime.padding import padded
 from replicatebe.engine.solution import Solution, Structure
+from replicatebe.engine.statistics import Blocks, padded
 from replicatebe.engine.structures import WITHIN, Parameterisation, between_from, parameters_from
 
 

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from replicatebe.engine.blocks import Blocks
+from replicatebe.engine.statistics import Blocks
 
 
 class FixedEffects(NamedTuple):

@@ -7,8 +7,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe.engine.solution import METHOD_B, Status, Structure
-from replicatebe.engine.statistics import Statistics, overall, within_subjects
-from replicatebe.engine.sweep import least_squares
+from replicatebe.engine.statistics import Statistics, least_squares, overall, within_subjects
 
 # The pilot regression trusts comparisons within subjects this much more than those between them,
 # so that large differences between subjects do not leak into the period effects.

@@ -4,6 +4,17 @@ Each subject's values are rotated into a mean of T, a mean of R, and contrasts w
 treatment. Subjects with the same numbers of T and R values form a class, whose means share one
 covariance matrix. So [X y]' V^-1 [X y] is a weighted sum of matrices that do not depend on the
 variances, and the work of an iteration does not depend on the number of subjects.
+
+Sweeping the columns of X in [X y]'[X y] leaves -(X'X)^-1 in their place, the coefficients in the
+last column, and the residual sum of squares in the corner.
+
+An orthogonal rotation turns a subject's nT values of Test into sqrt(nT) times their mean and
+nT - 1 contrasts, and likewise for Reference. V then falls into blocks V_b = Z_b G Z_b' + R_b:
+
+    a contrast within T or within R    Z_b = 0
+    a subject's two means              Z_b = diag(sqrt(nT), sqrt(nR))
+
+Blocks of one kind share V_b, so only their number and their summed products are kept.
 """
 
 import functools
@@ -103,3 +114,114 @@ def _plan(patterns: bytes, periods: int, classes: int) -> tuple[Floats, Floats, 
     doses, forms = rotation(marks > 0, marks < 0)
     doses_by_class, member = dose_classes(doses, classes)
     return doses_by_class, forms, member, product_positions(member, doses_by_class.shape[1])
+
+
+# A column is aliased when less than this share of its sum of squares is its own.
+ALIASED = 1e-10
+
+
+def sweep_column(matrix: Any, column: Any, inverse_pivot: Any) -> Any:
+    """Sweep one column of (size, size, ...). An inverse pivot of zero takes it out instead."""
+    xp = matrix.__array_namespace__()
+    chosen = (xp.arange(len(matrix)) == column).reshape(-1, *[1] * (matrix.ndim - 2))
+    row = xp.where(chosen, -1.0, matrix[column])
+    cleared = xp.where(chosen[None] | chosen[:, None], 0.0, matrix)
+    return cleared - row[:, None] * (row * inverse_pivot[None])[None]
+
+
+def invert_unless_aliased(pivot: Any, original: Any) -> Any:
+    """Give 1 / pivot, or zero where the earlier columns explain this one."""
+    xp = pivot.__array_namespace__()
+    independent = pivot > ALIASED * original
+    return independent / xp.where(independent, pivot, 1.0)
+
+
+class LeastSquares(NamedTuple):
+    """Regressions of the last column on the others. Aliased columns have zeros throughout."""
+
+    coefficients: Floats  # (effects, studies)
+    inverse: Floats  # (effects, effects, studies)
+    residual: Floats  # (studies,) sum of squares; exactly zero for a perfect fit
+    kept: Bools  # (effects, studies)
+
+
+def least_squares(products: Floats, scale: Floats | None = None) -> LeastSquares:
+    """Solve the regressions whose cross-products are (effects + 1, effects + 1, studies).
+
+    scale: each column's sum of squares before any centring, by which rounding is told from zero.
+    """
+    original = products.diagonal().T if scale is None else scale
+    products = products.copy()
+    kept = np.empty(original.shape, dtype=bool)[:-1]
+    least = ALIASED * original
+    for column in range(len(kept)):  # `sweep_column` in place, which takes half the time
+        row = products[column].copy()
+        independent = kept[column] = row[column] > least[column]
+        products[column] = products[:, column] = 0
+        if np.count_nonzero(independent):
+            inverse_pivot = independent / np.where(independent, row[column], 1.0)
+            row[column] = -1
+            products -= row[:, None] * (row * inverse_pivot)
+    residual = products[-1, -1]
+    residual = np.where(residual > least[-1], residual, 0.0)
+    return LeastSquares(products[:-1, -1], -products[:-1, :-1], residual, kept)
+
+
+class Blocks(NamedTuple):
+    """The kinds of block in a study. Axes of length 2 run over Test and Reference."""
+
+    counts: Any  # (kinds,)
+    present: Any  # (kinds, 2): the block has a value of this treatment
+    loadings: Any  # (kinds, 2): the diagonal of Z_b
+    products: Any  # (kinds, 2, 2, columns, columns): the sum of [x y]_s' [x y]_t over the blocks
+    residual_df: Any  # N - p
+
+
+def blocks_of(statistics: Statistics, kept: Bools) -> Blocks:
+    """Arrange one study's statistics, with the columns of X that are `kept`."""
+    products, subjects, doses = (
+        statistics.products[..., 0],
+        statistics.subjects[:, 0],
+        statistics.doses,
+    )
+    if not kept.all():
+        columns = np.append(kept, True)
+        products = products[:, columns][:, :, columns]
+    classes = np.flatnonzero(subjects)
+    counts = np.concatenate([np.maximum(doses - 1, 0) @ subjects, subjects[classes]])
+    roots = np.sqrt(doses.T[classes])
+
+    by_kind = np.zeros((len(counts), 2, 2, *products.shape[1:]))
+    by_kind[0, 0, 0], by_kind[1, 1, 1] = products[:2]
+    entry = np.array([[0, 1], [1, 2]])  # TT, TR and RR
+    means = products[2 + len(subjects) * entry + classes[:, None, None]]
+    by_kind[2:] = means * (roots[:, :, None] * roots[:, None, :])[..., None, None]
+    return Blocks(
+        counts=counts,
+        present=np.concatenate([np.diag(counts[:2] > 0), roots > 0]),
+        loadings=np.concatenate([np.zeros((2, 2)), roots]),
+        products=by_kind,
+        residual_df=np.array(doses.sum(axis=0) @ subjects - kept.sum()),
+    )
+
+
+# Room for two treatments given up to twice, with any gaps.
+KINDS = 12
+FEWEST_EFFECTS = 8
+
+
+def padded(blocks: Blocks) -> Blocks:
+    """Add empty kinds of block, and effects in front of the study's own.
+
+    Each further effect has one value of its own, which is zero and has a variance of 1, so neither
+    -2 REML nor any other estimate changes.
+    """
+    kinds, *_, columns = blocks.products.shape
+    effects = max(FEWEST_EFFECTS, 1 << (columns - 2).bit_length())
+    size, added = KINDS * (kinds // KINDS + 1), effects + 1 - columns
+    counts, loadings, present = np.zeros(size), np.zeros((size, 2)), np.zeros((size, 2), bool)
+    counts[:kinds], present[:kinds], loadings[:kinds] = blocks[:3]
+    products = np.zeros((size, 2, 2, effects + 1, effects + 1))
+    products[:kinds, :, :, added:, added:] = blocks.products
+    products[-1, 0, 0, :added, :added] = np.eye(added)
+    return Blocks(counts, present, loadings, products, blocks.residual_df)

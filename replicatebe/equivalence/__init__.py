@@ -3,29 +3,34 @@
 docs/equivalence.md says which serves when. None replaces a regulator's primary analysis.
 """
 
-from replicatebe.equivalence._intervals import (
-    hsu_interval,
-    posterior_probability,
-    westlake_interval,
-)
-from replicatebe.equivalence._mallows import mallows_distance, mallows_period_test, mallows_test
-from replicatebe.equivalence._means import bootstrap_tost, log_tost
-from replicatebe.equivalence._ordinal import (
+from replicatebe.equivalence._categorical import (
     OrdinalSampleSize,
     ordinal_power,
     ordinal_sample_size,
     ordinal_tost,
+    profile_test,
+)
+from replicatebe.equivalence._mallows import mallows_distance, mallows_period_test, mallows_test
+from replicatebe.equivalence._means import (
+    bootstrap_tost,
+    hsu_interval,
+    log_tost,
+    posterior_probability,
+    westlake_interval,
 )
 from replicatebe.equivalence._population import kullback_leibler_test, population_test
-from replicatebe.equivalence._profiles import profile_test
+from replicatebe.equivalence._ranks import (
+    brunner_munzel,
+    rank_effect,
+    wilcoxon_crossover,
+    wilcoxon_tost,
+)
 from replicatebe.equivalence._results import DistanceResult, Estimate, Result
 from replicatebe.equivalence._scaled import (
     grizzle_carryover,
     scaled_difference_test,
     wellek_carryover,
 )
-from replicatebe.equivalence._superiority import brunner_munzel, rank_effect
-from replicatebe.equivalence._wilcoxon import wilcoxon_crossover, wilcoxon_tost
 
 __all__ = [
     "DistanceResult",

@@ -15,14 +15,8 @@ from replicatebe._errors import InputError
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.source import Frame
 from replicatebe.equivalence import _inputs as check
-from replicatebe.equivalence._crossover import Crossover, crossover
-from replicatebe.equivalence._resampling import (
-    RESAMPLES,
-    Percentile,
-    bca,
-    redraw_rows,
-    replicate,
-)
+from replicatebe.equivalence._inference import RESAMPLES, Percentile, bca, redraw_rows, replicate
+from replicatebe.equivalence._inputs import Crossover, crossover
 from replicatebe.equivalence._results import DistanceResult
 
 # Two sets of cells in the table of subjects by periods, and the weight of their squared distance.

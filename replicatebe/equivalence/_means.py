@@ -3,18 +3,25 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import optimize
 
 from replicatebe import _checks
 from replicatebe._arrays import Floats
-from replicatebe._errors import InputError
+from replicatebe._errors import ConvergenceError, InputError
 from replicatebe.equivalence import _inputs as check
-from replicatebe.equivalence._resampling import RESAMPLES, Studentised, redraw, replicate
+from replicatebe.equivalence._inference import (
+    RESAMPLES,
+    Student,
+    Studentised,
+    redraw,
+    replicate,
+    welch_df,
+)
 from replicatebe.equivalence._results import Result, both_sides, exponentiated
-from replicatebe.equivalence._student import Student, welch_df
 
 
 def bootstrap_tost(
@@ -126,3 +133,68 @@ def _resampled_t(centred: list[Floats], generator: np.random.Generator, count: i
     with np.errstate(divide="ignore", invalid="ignore"):
         t = shift / np.where(check.is_noise(se, *centred), 0, se)
     return np.where(check.is_noise(shift / 1000, *centred), 0, t)
+
+
+@runtime_checkable
+class Fitted(Protocol):
+    """What is read from the result of replicatebe.fit: T - R on the log scale."""
+
+    @property
+    def estimate(self) -> float: ...
+    @property
+    def se(self) -> float: ...
+    @property
+    def df(self) -> float: ...
+    @property
+    def converged(self) -> bool: ...
+
+
+def westlake_interval(fit: Fitted, level: float = 0.95) -> tuple[float, float]:
+    """Give Westlake's interval for T/R, which is symmetric about 1 on the log scale.
+
+    Lying within the limits at level 0.95 is a test at alpha 0.05.
+    """
+    contrast, outside = _fitted_contrast(fit), 1 - check.between(level, "level", 0.5, 1)
+    widest = max(map(abs, contrast.interval(outside / 4)))
+    half = optimize.brentq(lambda half: _outside(contrast, -half, half) - outside, 0, widest)
+    return math.exp(-half), math.exp(half)
+
+
+def hsu_interval(
+    fit: Fitted, level: float = 0.95, *, symmetric: bool = False
+) -> tuple[float, float]:
+    """Give Hsu's interval for T/R: the usual 2 * level - 1 interval, stretched to include 1.
+
+    The symmetric form is stretched further, to be symmetric about 1 on the log scale.
+    """
+    lower, upper = _fitted_contrast(fit).interval(1 - check.between(level, "level", 0.5, 1))
+    if symmetric:
+        lower, upper = min(lower, -upper), max(upper, -lower)
+    return math.exp(min(lower, 0)), math.exp(max(upper, 0))
+
+
+def posterior_probability(fit: Fitted, limits: tuple[float, float] = (0.80, 1.25)) -> float:
+    """Give the posterior probability that T/R lies within the limits (Rodda and Davis, 1980).
+
+    The prior is flat on the means and the log variance. For a mixed model or Welch's test the
+    t posterior is an approximation.
+    """
+    lower, upper = _checks.limits(limits)
+    return max(0.0, 1 - _outside(_fitted_contrast(fit), math.log(lower), math.log(upper)))
+
+
+def _outside(contrast: Student, lower: float, upper: float) -> float:
+    """Give the mass beyond two limits, which is the sum of the two one-sided p-values."""
+    return contrast.pvalues(lower)[0] + contrast.pvalues(upper)[1]
+
+
+def _fitted_contrast(fit: Fitted) -> Student:
+    if not isinstance(fit, Fitted):
+        raise InputError(f"fit is a {type(fit).__name__}; give the result of replicatebe.fit.")
+    if not fit.converged:
+        raise ConvergenceError(
+            "The fit did not converge, so it gives no interval or probability. Check the data, "
+            "or try another optimizer."
+        )
+    se, df = check.between(fit.se, "The fit's se", 0), check.between(fit.df, "The fit's df", 0)
+    return Student(fit.estimate, se, df)

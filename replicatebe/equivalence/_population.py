@@ -14,8 +14,8 @@ from replicatebe._errors import InputError
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.source import Frame
 from replicatebe.equivalence import _inputs as check
-from replicatebe.equivalence._crossover import Crossover, crossover, two_by_two
-from replicatebe.equivalence._resampling import RESAMPLES, Percentile, redraw_rows, replicate
+from replicatebe.equivalence._inference import RESAMPLES, Percentile, redraw_rows, replicate
+from replicatebe.equivalence._inputs import Crossover, crossover, two_by_two
 from replicatebe.equivalence._results import DistanceResult, clipped
 from replicatebe.models.inference import STANDARD_LIMITS, Difference
 from replicatebe.rules.decisions import howe_upper_bound

@@ -12,9 +12,9 @@ from replicatebe._errors import InputError
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.source import Frame
 from replicatebe.equivalence import _inputs as check
-from replicatebe.equivalence._crossover import Crossover, two_by_two
+from replicatebe.equivalence._inference import Student
+from replicatebe.equivalence._inputs import Crossover, two_by_two
 from replicatebe.equivalence._results import Result, both_sides
-from replicatebe.equivalence._student import Student
 
 LARGEST_T = 10_000  # not far beyond this, SciPy's noncentral t fails
 CARRYOVER_WARNING = (

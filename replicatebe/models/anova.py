@@ -7,8 +7,7 @@ import pandas as pd
 from scipy import special
 
 from replicatebe._arrays import Bools, Floats
-from replicatebe.engine.statistics import Statistics
-from replicatebe.engine.sweep import LeastSquares
+from replicatebe.engine.statistics import LeastSquares, Statistics
 from replicatebe.models.estimates import Estimates, Outcome, Variances
 from replicatebe.models.inference import Difference
 from replicatebe.models.matrices import ModelMatrices, regress_within_subjects

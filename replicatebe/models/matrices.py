@@ -8,8 +8,14 @@ import numpy as np
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
 from replicatebe.data.analysis_set import AnalysisSet
-from replicatebe.engine.statistics import Statistics, overall, reduce_study, within_subjects
-from replicatebe.engine.sweep import LeastSquares, least_squares
+from replicatebe.engine.statistics import (
+    LeastSquares,
+    Statistics,
+    least_squares,
+    overall,
+    reduce_study,
+    within_subjects,
+)
 from replicatebe.models.effects import Factor, FixedEffects, Term, design_factors, design_terms
 
 # A weight on a column that is not estimable counts as zero below this share of its parts.

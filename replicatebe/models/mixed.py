@@ -9,11 +9,10 @@ import numpy as np
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
 from replicatebe.engine.batch.cells import Batch
-from replicatebe.engine.blocks import Blocks, blocks_of
 from replicatebe.engine.degrees_of_freedom import satterthwaite
 from replicatebe.engine.solution import FDA, METHOD_B, Solution, Status, Structure
 from replicatebe.engine.start import Start, by_moments
-from replicatebe.engine.statistics import Statistics
+from replicatebe.engine.statistics import Blocks, Statistics, blocks_of
 from replicatebe.models.choice import Method
 from replicatebe.models.components import Components
 from replicatebe.models.estimates import Estimates, Outcome
@@ -51,7 +50,7 @@ def difference_of_batch(
     batch: Batch, solution: Solution, model: str, df: str
 ) -> tuple[Difference, Bools]:
     """Do the same from the batch's solution."""
-    from replicatebe.engine.batch.kenward_roger import inflated_covariance
+    from replicatebe.engine.batch.solve import inflated_covariance
 
     fitted = (solution.status == Status.CONVERGED) & (solution.covariance[0, 0] > 0)
     variance = np.where(fitted, solution.covariance[0, 0], np.nan)

@@ -6,8 +6,7 @@ import numpy as np
 
 from replicatebe._arrays import Floats
 from replicatebe.engine.degrees_of_freedom import satterthwaite
-from replicatebe.engine.statistics import Statistics, overall
-from replicatebe.engine.sweep import ALIASED
+from replicatebe.engine.statistics import ALIASED, Statistics, overall
 from replicatebe.models.anova import last_effect, require_residual
 from replicatebe.models.estimates import Estimates, Outcome, Variances
 from replicatebe.models.inference import Difference

@@ -3,24 +3,75 @@
 import dataclasses
 import math
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from typing import NamedTuple
 
+from replicatebe import _format as show
 from replicatebe._errors import InputError
 from replicatebe.models.inference import cv_from_variance
-from replicatebe.planning.results import AdjustedAlpha, WorstCase
 from replicatebe.rules.decisions import decide
 from replicatebe.rules.estimates import RuleEstimates
 from replicatebe.rules.regulations import EXPANSION_SWITCH, FDA_SWITCH
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
-from replicatebe.simulation.job import SimulationSpec
-from replicatebe.simulation.results import result_fields
+from replicatebe.simulation.results import PlanningResult, result_fields
 from replicatebe.simulation.runner import ON_THE_LIMIT, on_the_limit, run
 from replicatebe.simulation.scenario import Scenario, with_cv_wr
+from replicatebe.simulation.spec import SimulationSpec
 
 ALPHA_STEPS = 1_000_000  # alpha is adjusted to six decimals
 # The share of the runs that each CVwR gets in the search for the worst one, and the fewest runs.
 SCREENING, FEWEST_RUNS = 1 / 40, 5000
 SCREENED_CVS = (0.05, 0.10, 0.15, 0.20, 0.25, 0.35, 0.40, 0.50, 0.60, 0.80)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorstCase:
+    """The true CVwR at which a rule's type I error is largest."""
+
+    cv_wr: float
+    type1_error: float  # at the rule's own alpha
+    alpha: float  # that holds the error there
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class AdjustedAlpha(PlanningResult):
+    """The largest alpha, up to the rule's own, that keeps the type I error within the rule's.
+
+    Its scenario has the ratio on the rule's limit, and its rule keeps its own alpha.
+    """
+
+    alpha: float
+    type1_error: float  # at this alpha
+    unadjusted_error: float  # at the rule's own
+    failed: int  # studies that could not be analysed; they count as not passing
+    worst: WorstCase
+
+    def conclusions(self) -> list[str]:
+        nominal, worst = self.spec.endpoints[0].rule.alpha, self.worst
+        here = f"a true CVwR of {show.percent(self.spec.design.cv_wr)}"
+        if self.alpha < nominal:
+            answer = (
+                f"Adjusted alpha {_alpha(self.alpha)} gives a type I error of "
+                f"{show.percent(self.type1_error, 3)} at {here}."
+            )
+        elif worst.alpha < nominal:
+            answer = f"Alpha {nominal:g} holds the type I error at {here}, but not at every CVwR."
+        else:
+            answer = "Alpha needs no adjustment, at this CVwR or in the worst case."
+        return [
+            answer,
+            f"Type I error {show.percent(self.unadjusted_error, 3)} at alpha {nominal:g} "
+            f"({self._origin()})",
+            f"The worst case is a true CVwR of {show.percent(worst.cv_wr)}, with a type I error of "
+            f"{show.percent(worst.type1_error, 3)}."
+            + f" Alpha {_alpha(worst.alpha)} holds it there."
+            * (worst.alpha < nominal),
+            f"{self.failed:,} studies could not be analysed.",
+        ]
+
+
+def _alpha(alpha: float) -> str:
+    return f"{alpha:.6f} ({show.level_name(1 - 2 * alpha)})"
 
 
 class Adjustment(NamedTuple):

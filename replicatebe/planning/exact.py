@@ -10,9 +10,9 @@ from scipy import special
 from replicatebe._arrays import Floats
 from replicatebe.models.inference import t_quantile, variance_from_cv
 from replicatebe.rules.rule import regulation, unscaled_limits
-from replicatebe.simulation.forms import regressions
-from replicatebe.simulation.job import SimulatedEndpoint
+from replicatebe.simulation.sampling_distribution import regressions
 from replicatebe.simulation.scenario import kind
+from replicatebe.simulation.spec import SimulatedEndpoint
 
 # With so many nodes the quadrature agrees with an adaptive one to 1e-10, down to 1 df.
 NODES, TAIL = 128, 1e-14

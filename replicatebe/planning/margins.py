@@ -11,8 +11,8 @@ import pandas as pd
 from replicatebe.planning.exact import residual_variance
 from replicatebe.planning.power import power_of
 from replicatebe.rules.rule import regulation
-from replicatebe.simulation.job import SimulationSpec
 from replicatebe.simulation.scenario import Scenario, with_cv_wr
+from replicatebe.simulation.spec import SimulationSpec
 
 COLUMNS = ["input", "endpoint", "assumed", "lowest", "highest"]
 # Where the search gives up, and its first step on the log scale.

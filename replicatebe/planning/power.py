@@ -1,14 +1,18 @@
 """The chance that a study passes."""
 
 import dataclasses
+from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
+from replicatebe import _checks
+from replicatebe._errors import InputError
 from replicatebe.planning.exact import exact_power, residual_variance
-from replicatebe.planning.request import Pilots, planning_spec
-from replicatebe.simulation.job import Rules, Scenarios, SimulationSpec
+from replicatebe.planning.pilot import UNCERTAIN, Pilots, centred_on_pilots, pilot_of_each
 from replicatebe.simulation.results import PassRate, result_fields
 from replicatebe.simulation.runner import pass_rate
+from replicatebe.simulation.spec import Rules, Scenarios, SimulationSpec
 
 
 def power(
@@ -41,6 +45,29 @@ def power(
     """
     spec, of_pilot = planning_spec(scenario, rule, correlation, pilot, uncertain, runs, seed, draw)
     return dataclasses.replace(power_of(spec, executor), **of_pilot)
+
+
+def planning_spec(
+    scenario: Scenarios, rule: Rules, correlation: Any, pilot: Pilots | None,
+    uncertain: str | None, runs: int, seed: int, draw: str | None,
+) -> tuple[SimulationSpec, dict[str, Any]]:  # fmt: skip
+    """Check a request. Also give the fields of a result that describe its pilot."""
+    if isinstance(scenario, Mapping):
+        spec = SimulationSpec.joint(scenario, rule, correlation, runs, seed, draw)
+    elif isinstance(rule, Mapping) or isinstance(pilot, Mapping) or correlation is not None:
+        raise InputError(
+            "For several endpoints, give each its scenario, as in {'AUC': a, 'Cmax': c}."
+        )
+    else:
+        spec = SimulationSpec.of(scenario, rule, runs, seed, draw)
+    if pilot is None:
+        if uncertain is not None:
+            raise InputError(f"uncertain is {uncertain!r}, but there is no pilot; give one.")
+        return spec, {}
+    uncertain = _checks.one_of("uncertain", "both" if uncertain is None else uncertain, UNCERTAIN)
+    spec = centred_on_pilots(spec, pilot_of_each(spec, pilot), uncertain)
+    spec = replace(spec, given={**spec.given, "pilot": pilot})
+    return spec if draw else spec.fastest(), {"pilot": pilot, "uncertain": uncertain}
 
 
 def power_of(spec: SimulationSpec, executor: Executor | None = None) -> PassRate:

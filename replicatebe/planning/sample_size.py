@@ -3,28 +3,60 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
+import pandas as pd
 from scipy import special
 
 from replicatebe import _checks
 from replicatebe import _format as show
 from replicatebe._errors import InputError
 from replicatebe.models.inference import variance_from_cv
-from replicatebe.planning.power import power_of
-from replicatebe.planning.request import Pilots, planning_spec
-from replicatebe.planning.results import SampleSize
+from replicatebe.planning.margins import margins
+from replicatebe.planning.pilot import Pilots
+from replicatebe.planning.power import planning_spec, power_of
 from replicatebe.rules.decisions import limits_at
 from replicatebe.rules.rule import regulation, unscaled_limits
-from replicatebe.simulation.job import Rules, Scenarios, SimulatedEndpoint, SimulationSpec
-from replicatebe.simulation.results import PassRate, result_fields
+from replicatebe.simulation.results import PassRate, PlanningResult, each_alone, result_fields
 from replicatebe.simulation.scenario import expected_evaluable
+from replicatebe.simulation.spec import Rules, Scenarios, SimulatedEndpoint, SimulationSpec
 
 LARGEST_STUDY = 10_000
+USUAL_FLOOR = 0.70  # of power, for the margins
 # The share of the runs that each step of the first, rough search for a sample size gets.
 ROUGH = 1 / 25
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SampleSize(PlanningResult):
+    """The fewest subjects to dose, in equal sequences, for a target. Its scenario has this n."""
+
+    n: int
+    power: float  # with a pilot, the assurance
+    target: float
+    method: Literal["simulation", "exact"]
+    endpoints: Mapping[str, float] | None  # each one's own power, if there are several
+
+    def margins(
+        self, floor: float = USUAL_FLOOR, *, executor: Executor | None = None
+    ) -> pd.DataFrame:
+        """Give how far the CV, the ratio, n and the dropout may each be off, for so much power.
+
+        The columns are endpoint, assumed, lowest and highest. NaN means that there is no limit.
+        """
+        return margins(self.spec, _checks.between("floor", floor, 0, self.power, "0.70"), executor)
+
+    def conclusions(self) -> list[str]:
+        name, target = ("Assurance", "an assurance") if self.pilot else ("Power", "a power")
+        return [
+            f"Dose {self.n} subjects, {self.spec.design.sizes[0]} in each sequence, for {target} "
+            f"of at least {100 * self.target:g}%.",
+            f"{name} {show.percent(self.power, 3)} ({self._origin()})",
+            *each_alone(self.endpoints),
+        ]
 
 
 def sample_size(

@@ -28,7 +28,7 @@ from replicatebe.report._two_stage_simulation import (
 )
 from replicatebe.report._validation import validation_figures, validation_page, validation_tables
 from replicatebe.two_stage.simulation import Simulated
-from replicatebe.validation.results import Validation
+from replicatebe.validation.harness import Validation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -23,13 +23,14 @@ from replicatebe._document import (
     printed,
 )
 from replicatebe.models.choice import TITLES
-from replicatebe.planning.results import USUAL_FLOOR, AdjustedAlpha, SampleSize
+from replicatebe.planning.alpha import AdjustedAlpha
+from replicatebe.planning.sample_size import USUAL_FLOOR, SampleSize
 from replicatebe.report import _planning_curves, _provenance
 from replicatebe.report._planning_curves import Plan, plan_figures
 from replicatebe.rules.rule import regulation, unscaled_limits
-from replicatebe.simulation.job import SimulatedEndpoint, SimulationSpec
 from replicatebe.simulation.results import origin
 from replicatebe.simulation.scenario import Scenario
+from replicatebe.simulation.spec import SimulatedEndpoint, SimulationSpec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

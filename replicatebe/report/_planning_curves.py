@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from replicatebe.planning.alpha import switching_cv, with_true_cv
+from replicatebe.planning.alpha import AdjustedAlpha, switching_cv, with_true_cv
 from replicatebe.planning.margins import margins
 from replicatebe.planning.power import power_of
-from replicatebe.planning.results import USUAL_FLOOR, AdjustedAlpha, SampleSize
+from replicatebe.planning.sample_size import USUAL_FLOOR, SampleSize
 from replicatebe.report import _drawing as draw
 from replicatebe.rules.decisions import true_upper_limit
 from replicatebe.rules.rule import regulation
-from replicatebe.simulation.chunks import has_closed_form
-from replicatebe.simulation.job import SimulationSpec
 from replicatebe.simulation.results import PassRate
+from replicatebe.simulation.runner import has_closed_form
+from replicatebe.simulation.spec import SimulationSpec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,7 +14,7 @@ from replicatebe.data.analysis_set import AnalysisSet, Reading
 from replicatebe.models.effects import design_terms
 from replicatebe.noncompartmental import NCA
 from replicatebe.rules.rule import Rule
-from replicatebe.simulation.defaults import arguments_of
+from replicatebe.simulation.scenario import arguments_of
 from replicatebe.validation.installation import NUMERICAL, environment
 
 LINE = 88

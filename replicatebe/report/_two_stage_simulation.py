@@ -25,9 +25,8 @@ from replicatebe.report import _provenance
 from replicatebe.report._planning import assumptions
 from replicatebe.report._planning_curves import curve, level
 from replicatebe.report._two_stage import plan_line, plan_table
-from replicatebe.simulation.chunks import has_closed_form
 from replicatebe.simulation.results import origin
-from replicatebe.simulation.runner import on_the_limit
+from replicatebe.simulation.runner import has_closed_form, on_the_limit
 from replicatebe.simulation.scenario import with_cv_wr
 from replicatebe.two_stage.protocol import TITLES
 from replicatebe.two_stage.simulation import Simulated, simulated

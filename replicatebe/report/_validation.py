@@ -20,8 +20,7 @@ from replicatebe._document import (
     facts,
 )
 from replicatebe.report import _drawing as draw
-from replicatebe.validation.installation import NUMERICAL
-from replicatebe.validation.results import (
+from replicatebe.validation.harness import (
     FAILED,
     KINDS,
     PASSED,
@@ -29,6 +28,7 @@ from replicatebe.validation.results import (
     Validation,
     share_of_tolerance,
 )
+from replicatebe.validation.installation import NUMERICAL
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

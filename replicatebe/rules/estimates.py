@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe.engine.statistics import REFERENCE, TEST, Statistics
-from replicatebe.engine.sweep import ALIASED
+from replicatebe.engine.statistics import ALIASED, REFERENCE, TEST, Statistics
 from replicatebe.models.anova import mean_square
 from replicatebe.models.inference import Difference
 from replicatebe.models.matrices import regress_replicates

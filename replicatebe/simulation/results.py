@@ -10,7 +10,7 @@ from scipy import special
 from replicatebe import _checks
 from replicatebe import _format as show
 from replicatebe._plain import public_fields
-from replicatebe.simulation.job import Matrix, SimulationSpec
+from replicatebe.simulation.spec import Matrix, SimulationSpec
 
 if TYPE_CHECKING:
     from replicatebe.planning.pilot import Pilot

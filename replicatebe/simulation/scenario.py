@@ -1,5 +1,9 @@
-"""The truth from which studies are simulated."""
+"""Marks on the numbers that the user did not give.
 
+A mark on the number itself, unlike a list of names, stays true through `dataclasses.replace`.
+"""
+
+import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import InitVar, dataclass, replace
 from typing import Any
@@ -8,7 +12,33 @@ from replicatebe import _checks
 from replicatebe import _format as show
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
-from replicatebe.simulation.defaults import Assumed, Derived, is_given
+from replicatebe.models.inference import cv_from_variance, variance_from_cv
+
+
+class Assumed(float):
+    """A default."""
+
+
+class Derived(float):
+    """A value that follows from another argument, and is worked out again if that changes."""
+
+
+def is_given(value: float | None) -> bool:
+    """Say whether the user gave this very value."""
+    return value is not None and not isinstance(value, Assumed | Derived)
+
+
+def arguments_of(made: Any) -> dict[str, Any]:
+    """Give the arguments that make a scenario or a pilot again, with the same marks."""
+    arguments = {}
+    for field in dataclasses.fields(made):
+        value = getattr(made, field.name)
+        if isinstance(value, Derived) and field.name.startswith("cv_"):
+            arguments["cv"] = float(value)
+        elif not isinstance(value, Assumed | Derived) and (value or value != field.default):
+            arguments[field.name] = value
+    return arguments
+
 
 MOST_PERIODS = 6
 MOST_SEQUENCES = 12
@@ -222,3 +252,36 @@ def expected_evaluable(scenario: Scenario, complete: bool) -> float:
         for size, sequence in zip(scenario.sizes, scenario.sequences, strict=True)
         for last in range(1, len(sequence) + 1)
     )
+
+
+_NAMES = {"cv_wt": "CVwT", "cv_wr": "CVwR", "cv_bt": "CVbT", "cv_br": "CVbR"}
+
+
+def assumptions(scenario: Scenario) -> list[str]:
+    """Word the defaults that the user may not expect."""
+    value = {name: getattr(scenario, name) for name in _NAMES}
+    assumed = {name for name in _NAMES if isinstance(value[name], Assumed)}
+    is_parallel, notes = scenario.design == "parallel", []
+
+    def half(pair: set[str], effect: str, remedy: str) -> None:
+        if len(pair & assumed) == 1:
+            (default,), (given,) = pair & assumed, pair - assumed
+            notes.append(
+                f"Only {given} was given ({100 * value[given]:.4g}%), so {_NAMES[default]} is "
+                f"assumed to be {100 * value[default]:.4g}%"
+                f"{effect * (value[given] != value[default])}. Give {default} too{remedy}."
+            )
+
+    half({"cv_wt", "cv_wr"}, "", ", or cv for both")
+    interaction = ", which makes a subject-by-formulation interaction"
+    half({"cv_bt", "cv_br"}, interaction * (not is_parallel), "")
+    if is_parallel and {"cv_wt", "cv_wr"} <= assumed and (scenario.cv_bt or scenario.cv_br):
+        test, reference = (
+            show.percent(cv_from_variance(variance_from_cv([value[w], value[b]]).sum()))
+            for w, b in (("cv_wt", "cv_bt"), ("cv_wr", "cv_br"))
+        )
+        notes.append(
+            f"A further {100 * scenario.cv_wr:.4g}% within subjects is assumed, so the total CVs "
+            f"are {test} and {reference}. For parallel groups, give the total CV as cv alone."
+        )
+    return notes

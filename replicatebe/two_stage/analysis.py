@@ -19,7 +19,7 @@ from replicatebe.models import anova
 from replicatebe.models.inference import Difference, cv_from_variance
 from replicatebe.models.matrices import ModelMatrices
 from replicatebe.rules.rule import Rule, for_endpoint, method_for, unscaled_limits
-from replicatebe.two_stage import combination, decisions, potvin, wording
+from replicatebe.two_stage import combination, decisions, wording
 from replicatebe.two_stage.decisions import EndpointInterim, EndpointPlan
 from replicatebe.two_stage.pooling import as_groups
 from replicatebe.two_stage.protocol import Protocol
@@ -103,7 +103,7 @@ def _firsts(plan: Protocol, asked: Mapping[str, Asked], **changes: Any) -> dict[
         setting = EndpointPlan(
             plan, rule, sequences, method_for(rule, study.design.kind, sequences)
         )
-        potvin.require_potvin_design(plan, sequences, setting.method)
+        decisions.require_potvin_design(plan, sequences, setting.method)
         evaluation, stage = _evaluated(study, rule, 1)
         found[name] = _First(setting, evaluation, stage, decisions.interim(setting, stage))
     return found
@@ -162,7 +162,7 @@ def _at_the_interim(first: _First) -> TestedEarly:
             "planned_ratio": math.exp(towards[0]),
         }
     futile = tuple(name for name, holds in look.stops.items() if holds[0])
-    untried = potvin.potvin_warnings(plan, own.rule, int(stage.subjects[0]), cv)
+    untried = decisions.potvin_warnings(plan, own.rule, int(stage.subjects[0]), cv)
     studies = (evaluation.study,)
     return TestedEarly(
         response=evaluation.study.response,
@@ -189,7 +189,7 @@ def _at_the_end(first: _First, early: TestedEarly, study: AnalysisSet) -> Tested
     own, evaluation, before, _ = first
     plan, studies, z = own.plan, (evaluation.study, study), None
     if plan.critical_value is None:
-        potvin.require_potvin_design(plan, study.design.sequences, own.method)
+        decisions.require_potvin_design(plan, study.design.sequences, own.method)
         fit = converged_fit(ModelMatrices.of(as_groups(*studies)), own.method)
         statistics = ModelMatrices.of(
             study
@@ -206,7 +206,7 @@ def _at_the_end(first: _First, early: TestedEarly, study: AnalysisSet) -> Tested
         ratio = combination.median_unbiased(plan.weights, plan.critical_value, *both)
         interval = combination.repeated_interval(plan.weights, plan.critical_value, *both)
     passed = bool(decisions.final(own, before, second)[0][0])
-    untried = potvin.potvin_warnings(plan, own.rule, int(before.subjects[0]), early.cv)
+    untried = decisions.potvin_warnings(plan, own.rule, int(before.subjects[0]), early.cv)
     doubts = [*untried, *wording.final_doubts(own, studies, (before, second), interval)]
     level, reason = 1 - 2 * plan.stage_levels[1], wording.final_reason(plan, passed)
     if early.passed and not plan.retest:

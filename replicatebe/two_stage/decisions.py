@@ -2,22 +2,33 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from replicatebe import _format as show
 from replicatebe._arrays import Bools, Floats, Ints
+from replicatebe._errors import InputError
+from replicatebe.analysis.reservations import USUAL_ALPHA
 from replicatebe.models.choice import Method
-from replicatebe.models.inference import Difference, t_quantile
+from replicatebe.models.inference import STANDARD_LIMITS, Difference, t_quantile
 from replicatebe.planning.sample_size import LARGEST_STUDY
 from replicatebe.rules.decisions import decide
 from replicatebe.rules.estimates import RuleEstimates
 from replicatebe.rules.rule import Rule, unscaled_limits
-from replicatebe.two_stage import combination, sizing
-from replicatebe.two_stage.protocol import Protocol
-from replicatebe.two_stage.stages import Stage, pooled, stage_design
+from replicatebe.two_stage import combination
+from replicatebe.two_stage.protocol import FEWEST_FOR_POTVIN, TITLES, Protocol
+from replicatebe.two_stage.stages import (
+    PerLimit,
+    PowerTarget,
+    Stage,
+    least_blocks,
+    pooled,
+    stage_design,
+    stage_power,
+)
 
 
 class EndpointPlan(NamedTuple):
@@ -33,7 +44,7 @@ class EndpointPlan(NamedTuple):
         """The smallest stage 2."""
         return self.plan._least_n2(len(self.sequences), self.method)
 
-    def distances(self, log_ratio: Any, unit: Floats) -> sizing.Pair:
+    def distances(self, log_ratio: Any, unit: Floats) -> PerLimit:
         """Give the distances from a log ratio to the limits."""
         lower, upper = np.log(unscaled_limits(self.rule))
         return (log_ratio - lower) / unit, (upper - log_ratio) / unit
@@ -120,12 +131,12 @@ def interim_power(endpoint: EndpointPlan, first: Stage) -> Floats:
     df = df[:1] if (df == df[:1]).all() else df  # what depends on it is then worked out once
     t = t_quantile(df, last_alpha(endpoint.plan))
     noncentrality = np.array(endpoint.distances(math.log(endpoint.plan.ratio), se))
-    return sizing.stage_power(endpoint.plan.power_method, noncentrality, np.array([t, t]), df)
+    return stage_power(endpoint.plan.power_method, noncentrality, np.array([t, t]), df)
 
 
 def conditional_target(
     endpoint: EndpointPlan, first: Stage, power: Floats
-) -> tuple[Floats, sizing.PowerTarget]:
+) -> tuple[Floats, PowerTarget]:
     """Give the log ratio that a combination test plans stage 2 for, and what is left to achieve."""
     plan = endpoint.plan
     assert plan.critical_value is not None
@@ -135,7 +146,7 @@ def conditional_target(
         for score in combination.scores(first.difference, unscaled_limits(endpoint.rule))
     )
     conditional_power = 1 - (1 - plan.power) / (1 - np.where(power < plan.power, power, 0))
-    return towards, sizing.PowerTarget(
+    return towards, PowerTarget(
         endpoint.distances(towards, np.sqrt(first.variance)), (lower, upper), conditional_power
     )
 
@@ -167,14 +178,65 @@ def _size(endpoint: EndpointPlan, first: Stage, power: Floats) -> Ints:
     if plan.is_potvin:  # the size is that of the pooled study, in which the stage takes a df
         score, stage = -special.ndtri(plan.levels[1]), stage._replace(df_lost=stage.df_lost + 1)
         distances = endpoint.distances(math.log(plan.ratio), np.sqrt(first.variance))
-        target = sizing.PowerTarget(distances, (score, score), plan.power)
-        n2 = each * sizing.least_blocks(plan.power_method, target, stage, 2, most) - first.evaluable
+        target = PowerTarget(distances, (score, score), plan.power)
+        n2 = each * least_blocks(plan.power_method, target, stage, 2, most) - first.evaluable
     else:
         target = conditional_target(endpoint, first, power)[1]
-        n2 = each * sizing.least_blocks(plan.power_method, target, stage, least // each, most)
+        n2 = each * least_blocks(plan.power_method, target, stage, least // each, most)
     n2 = np.maximum(n2, least)
     if plan.reserve:
         n2 = each * np.ceil(n2 * (1 + plan.reserve) / each - 1e-9)
     if plan.max_n:
         n2 = np.minimum(n2, (plan.max_n - first.subjects) // each * each).clip(least)
     return n2.astype(int)
+
+
+# By method, planned ratio and power: the levels of Potvin (2008), Montague (2011), Fuglsang (2013),
+# and Schütz, Labes and Fuglsang.
+POTVIN_LEVELS = {
+    ("potvin-b", 0.95, 0.8): (0.0294, 0.0302),
+    ("potvin-b", 0.90, 0.8): (0.0272,),
+    ("potvin-b", 0.95, 0.9): (0.0284,),
+    ("potvin-c", 0.95, 0.8): (0.0294, 0.0282),
+    ("potvin-c", 0.90, 0.8): (0.0280, 0.0270),
+    ("potvin-c", 0.95, 0.9): (0.0274,),
+    ("potvin-c", 0.90, 0.9): (0.0269,),
+}
+POTVIN_FIRST_STAGES, POTVIN_CVS = (12, 60), (0.10, 1.00)  # the ends of Potvin's grid
+
+
+def require_potvin_design(plan: Protocol, sequences: Collection[str], method: Method) -> None:
+    """Refuse Potvin's methods for anything but the ANOVA of a 2x2 crossover."""
+    if plan.is_potvin and not (set(sequences) <= {"TR", "RT"} and method.model == "A"):
+        raise InputError(
+            f"{plan.method} is for the 2x2 crossover with model A, and this is "
+            f"{'|'.join(sequences)} with model {method.model}. Its levels do not carry over; use "
+            "the method maximum."
+        )
+
+
+def potvin_warnings(plan: Protocol, rule: Rule, subjects: int, cv: float) -> list[str]:
+    """Warn if the levels were not simulated for this plan, first stage and CV."""
+    if not plan.is_potvin:
+        return []
+    ratio = round(math.exp(-abs(math.log(plan.ratio))), 3)
+    known = [(level, level) for level in POTVIN_LEVELS.get((plan.method, ratio, plan.power), ())]
+    departures = {
+        f"these levels with a planned ratio of {show.percent(plan.ratio)} and a power of "
+        f"{100 * plan.power:g}%": plan.levels not in known,
+        f"an alpha of {plan.alpha:g}": plan.alpha != USUAL_ALPHA,
+        f"limits of {show.span(unscaled_limits(rule))}": unscaled_limits(rule) != STANDARD_LIMITS,
+        f"a first stage of {subjects}": not POTVIN_FIRST_STAGES[0]
+        <= subjects
+        <= POTVIN_FIRST_STAGES[1],
+        f"a CV of {show.percent(cv)}": not POTVIN_CVS[0] <= round(cv, 4) <= POTVIN_CVS[1],
+        f"a second stage of at least {plan.min_n2}": (plan.min_n2 or 0) > FEWEST_FOR_POTVIN,
+        f"a cap of {plan.max_n} subjects": plan.max_n is not None,
+        "a reserve of subjects": plan.reserve > 0,
+    }
+    unsimulated = [text for text, holds in departures.items() if holds]
+    return [
+        f"The levels of {TITLES[plan.method]} hold only for the settings that they were simulated "
+        f"for, and those do not include {', or '.join(unsimulated)}. Show the type I error with "
+        "`simulate` at a true ratio on the limit, or use the method maximum."
+    ] * bool(unsimulated)

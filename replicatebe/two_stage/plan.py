@@ -12,8 +12,8 @@ from replicatebe import _format as show
 from replicatebe._errors import InputError
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.source import Frame
-from replicatebe.simulation.job import Scenarios
 from replicatebe.simulation.scenario import Scenario
+from replicatebe.simulation.spec import Scenarios
 from replicatebe.two_stage import analysis, simulation
 from replicatebe.two_stage.protocol import Protocol
 from replicatebe.two_stage.reading import stage_readers

@@ -1,10 +1,10 @@
-"""Run a plan on many simulated studies."""
+"""Draw and analyse the stages of one chunk of simulated studies."""
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,16 +15,108 @@ from replicatebe import _format as show
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
-from replicatebe.planning.request import planning_spec
+from replicatebe.models.inference import Difference
+from replicatebe.planning.power import planning_spec
+from replicatebe.rules.estimates import Subjects
 from replicatebe.rules.rule import unscaled_limits
 from replicatebe.simulation import generator
-from replicatebe.simulation.chunks import chunking
-from replicatebe.simulation.job import Scenarios, SimulationSpec
+from replicatebe.simulation.estimators import fit_fixed_effects, fit_mixed, reduced
+from replicatebe.simulation.generator import draw_subjects
 from replicatebe.simulation.results import PlanningResult, binomial_interval, result_fields
+from replicatebe.simulation.runner import analyse, chunking
+from replicatebe.simulation.sampling_distribution import cholesky_factor, regressions
+from replicatebe.simulation.spec import Scenarios, SimulatedEndpoint, SimulationSpec
 from replicatebe.simulation.workers import Chunking, in_chunks
-from replicatebe.two_stage import decisions, drawing, potvin
+from replicatebe.two_stage import decisions
 from replicatebe.two_stage.decisions import EndpointPlan
 from replicatebe.two_stage.protocol import Protocol
+from replicatebe.two_stage.stages import Anova, Stage
+
+# Stage 2 is drawn in pieces of about so many blocks. This is part of every seed's figures.
+BLOCKS = 2**15
+
+
+def first_stage(spec: SimulationSpec, chunk: int, count: int) -> list[Stage]:
+    """Give each endpoint's stage 1, which is the study that `simulate` draws."""
+    if spec.draw == "statistics":
+        return _of_statistics(spec, (chunk,), count, 1.0)
+    drawn = _subjects(spec, (chunk,), count)
+    return [
+        _of_subjects(endpoint, each) for endpoint, each in zip(spec.endpoints, drawn, strict=True)
+    ]
+
+
+def second_stage(spec: SimulationSpec, chunk: int, n2: Ints) -> list[Stage]:
+    """Give each endpoint's stage 2, for studies of these sizes."""
+    if spec.draw == "statistics":
+        base = spec.sized((2,) * len(spec.design.sizes))
+        return _of_statistics(base, (chunk, 0), len(n2), n2 / sum(base.design.sizes))
+    parts: list[list[Floats]] = [[] for _ in spec.endpoints]
+    for owner, drawn in second_subjects(spec, chunk, n2):
+        for endpoint, each, part in zip(spec.endpoints, drawn, parts, strict=True):
+            part.append(_of_subjects(endpoint, each, owner).to_array())
+    return [Stage.from_array(np.hstack(part)) for part in parts]
+
+
+def second_subjects(
+    spec: SimulationSpec, chunk: int, n2: Ints
+) -> Iterator[tuple[Ints, list[Subjects]]]:
+    """Draw blocks of one subject for each sequence, and number the study that owns each block.
+
+    They come study after study, so that none depends on those that follow it.
+    """
+    sequences = len(spec.design.sizes)
+    blocks = -(-n2 // sequences)
+    piece = (blocks.cumsum() - blocks) // BLOCKS
+    for number in np.unique(piece):
+        in_piece, spare = blocks[piece == number], (blocks * sequences - n2)[piece == number]
+        drawn = _subjects(spec, (chunk, int(number)), in_piece.sum(), (1,) * sequences)
+        given = drawn[0].observed
+        observed = np.ones(drawn[0].values.shape, bool) if given is None else given.copy()
+        observed[in_piece.cumsum() - 1] &= np.arange(sequences) < sequences - spare[:, None, None]
+        yield (
+            np.repeat(np.arange(len(in_piece)), in_piece),
+            [replace(s, observed=observed) for s in drawn],
+        )
+
+
+def _subjects(
+    spec: SimulationSpec, key: tuple[int, ...], count: int, sizes: tuple[int, ...] | None = None
+) -> list[Subjects]:
+    scenarios, mixing = (
+        [endpoint.scenario for endpoint in spec.endpoints],
+        cholesky_factor(np.array(spec.correlation)),
+    )
+    return draw_subjects(scenarios, mixing, spec.seed, key, count, sizes)
+
+
+def _of_subjects(
+    endpoint: SimulatedEndpoint, subjects: Subjects, owner: Ints | None = None
+) -> Stage:
+    batch = reduced(endpoint.scenario, subjects, endpoint.rule.require_both, owner)
+    statistics, method = batch.statistics(), endpoint.method
+    everyone = np.ones(statistics.subjects.shape[1], bool)
+    if method.mixed:
+        difference = fit_mixed(batch, everyone, method, ~everyone)
+    else:
+        difference = fit_fixed_effects(statistics, method)
+    return Stage.of(difference, statistics, endpoint.scenario.design == "parallel")
+
+
+def _of_statistics(
+    spec: SimulationSpec, key: tuple[int, ...], count: int, size_factor: Any
+) -> list[Stage]:
+    """times: how many times the job's subjects each study has."""
+    model, each = regressions(spec.design).model, np.broadcast_to(size_factor, count)
+    subjects, factor, df = sum(spec.design.sizes) * each, model.factor / each, model.scaled_df(each)
+
+    def stage(difference: Difference) -> Stage:
+        # Only Potvin's methods use more of the ANOVA than its factor, and their model is the ANOVA.
+        squares = np.where(df > 0, difference.se**2 / factor * df, 0)
+        return Stage(difference, Anova(difference.estimate, factor, squares, df), *[subjects] * 2)
+
+    return [stage(estimates.model) for estimates in analyse(spec, key, count, size_factor)[0]]
+
 
 QUANTILES = (0.05, 0.5, 0.95)
 LARGEST_CHUNK = 12_500  # studies, whose quadratures then stay in the cache
@@ -92,7 +184,7 @@ def spec_for(plan: Protocol, scenario: Scenarios, correlation: Any, *how: Any) -
     """Check a request. how: the runs, the seed and the draw."""
     spec = planning_spec(scenario, plan.rule, correlation, None, None, *how)[0]
     for endpoint in spec.endpoints:
-        potvin.require_potvin_design(plan, spec.design.sequences, endpoint.method)
+        decisions.require_potvin_design(plan, spec.design.sequences, endpoint.method)
     if not (plan.is_potvin and sum(spec.design.sizes) % 2):
         return spec if how[-1] else spec.fastest()
     if how[-1] == "statistics":
@@ -108,13 +200,13 @@ def _endpoint_plans(plan: Protocol, spec: SimulationSpec) -> list[EndpointPlan]:
 
 
 def _outcomes(plan: Protocol, spec: SimulationSpec, chunk: int, count: int) -> Outcomes:
-    endpoints, firsts = _endpoint_plans(plan, spec), drawing.first_stage(spec, chunk, count)
+    endpoints, firsts = _endpoint_plans(plan, spec), first_stage(spec, chunk, count)
     interims = list(map(decisions.interim, endpoints, firsts))
     passed, n2 = decisions.interim_decision(interims)
     failed, going = np.any([interim.failed for interim in interims], axis=0), np.flatnonzero(n2)
     if len(going):
         passed[going] = True
-        seconds = drawing.second_stage(spec, chunk, n2[going])
+        seconds = second_stage(spec, chunk, n2[going])
         for endpoint, first, interim, second in zip(
             endpoints, firsts, interims, seconds, strict=True
         ):
@@ -153,7 +245,7 @@ def simulated(plan: Protocol, spec: SimulationSpec, executor: Executor | None = 
     warnings = [
         endpoint.labelled(text)
         for endpoint in spec.endpoints
-        for text in potvin.potvin_warnings(plan, endpoint.rule, n1, endpoint.scenario.cv_wr)
+        for text in decisions.potvin_warnings(plan, endpoint.rule, n1, endpoint.scenario.cv_wr)
     ]
     return Simulated(
         plan=plan,
@@ -185,10 +277,10 @@ def generate(plan: Protocol, scenario: Any, seed: int, run: int) -> pd.DataFrame
     first = generator.generate(scenario, seed, run=run)
     spec = spec_for(plan, scenario, None, run + 1, seed, "subjects")
     chunk, place = divmod(run, generator.chunk_size(spec.design))
-    (endpoint,), (stage,) = _endpoint_plans(plan, spec), drawing.first_stage(spec, chunk, place + 1)
+    (endpoint,), (stage,) = _endpoint_plans(plan, spec), first_stage(spec, chunk, place + 1)
     n2, stages = decisions.interim(endpoint, stage).n2, [first]
     if n2[-1]:
-        *_, (owner, (drawn,)) = drawing.second_subjects(spec, chunk, n2[n2 > 0])
+        *_, (owner, (drawn,)) = second_subjects(spec, chunk, n2[n2 > 0])
         each, blocks = len(spec.design.sizes), np.flatnonzero(owner == owner[-1])
         for before, block in enumerate(blocks.tolist()):
             table = generator.as_table(spec.design, drawn, block)

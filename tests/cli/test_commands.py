@@ -126,7 +126,7 @@ def test_bad_input_exits_2_with_a_message(command, arguments, message):
 
 def test_a_fit_that_did_not_converge_exits_1(command, monkeypatch):
     monkeypatch.setattr(solve, "MOST_STEPS", 0)
-    monkeypatch.setattr(solve.bfgs, "minimise_by_bfgs", lambda blocks, start, structure: (start, 0))
+    monkeypatch.setattr(solve, "minimise_by_bfgs", lambda blocks, start, structure: (start, 0))
     for arguments in (["fit", STUDY, "--response", "AUC"], ["assess", STUDY, "AUC=fda"]):
         status, output, errors = command(*arguments)
         assert status == 1

@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 
 from replicatebe.analysis.sources import prepare
-from replicatebe.engine.batch import covariance
+from replicatebe.engine.batch import likelihood
 from replicatebe.engine.batch.likelihood import LikelihoodData, evaluate
-from replicatebe.engine.blocks import blocks_of
 from replicatebe.engine.likelihood import minus_2_reml
 from replicatebe.engine.runtime.compiled import float64_on_cpu
-from replicatebe.engine.runtime.padding import padded
+from replicatebe.engine.statistics import blocks_of, padded
 from replicatebe.engine.structures import (
     BETWEEN,
     WITHIN,
@@ -78,7 +77,7 @@ def by_rules(variances, statistics):
     kept = jnp.ones((statistics.products.shape[1] - 1, 2), bool)
     directions = jnp.broadcast_to(DIRECTIONS[..., None], (5, 5, 2))
     packed = jnp.moveaxis(statistics.products, 0, 2)[np.tril_indices(len(kept) + 1)]
-    data = LikelihoodData(packed, covariance.covariance_design(statistics), kept)
+    data = LikelihoodData(packed, likelihood.covariance_design(statistics), kept)
     return evaluate(variances, directions, data)
 
 

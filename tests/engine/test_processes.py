@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import replicatebe as rbe
-from replicatebe.engine.runtime import cache, compiled
+from replicatebe.engine.runtime import compiled
 
 START = """
 import os, signal, sys, warnings
@@ -97,9 +97,9 @@ def test_without_owners_of_files_the_cache_stays_in_the_users_profile(monkeypatc
     monkeypatch.delattr(os, "getuid", raising=False)
     monkeypatch.setattr(Path, "home", lambda: tmp_path / "home")
     monkeypatch.setenv("REPLICATEBE_CACHE", str(tmp_path / "shared"))
-    assert cache.cache_path(("key",)).is_relative_to(tmp_path / "home")
+    assert compiled.cache_path(("key",)).is_relative_to(tmp_path / "home")
 
 
 def test_the_key_names_the_processors_features_on_any_system(monkeypatch):
-    monkeypatch.setattr(cache, "Path", lambda name: Path(name, "absent"))
-    assert str(np.show_config(mode="dicts")["SIMD Extensions"]) in cache._processor()
+    monkeypatch.setattr(compiled, "Path", lambda name: Path(name, "absent"))
+    assert str(np.show_config(mode="dicts")["SIMD Extensions"]) in compiled._processor()

@@ -185,7 +185,7 @@ def test_percentages_are_refused_where_fractions_belong(fit):
 
 def test_a_fit_that_did_not_converge_warns_and_gives_no_verdict(data, monkeypatch):
     monkeypatch.setattr(solve, "MOST_STEPS", 0)
-    monkeypatch.setattr(solve.bfgs, "minimise_by_bfgs", lambda blocks, start, structure: (start, 0))
+    monkeypatch.setattr(solve, "minimise_by_bfgs", lambda blocks, start, structure: (start, 0))
     with pytest.warns(rbe.ConvergenceWarning, match="did not converge"):
         fit = rbe.fit(data, "AUC")
     assert not fit.converged

@@ -12,7 +12,7 @@ from replicatebe.rules.rule import method_for
 from replicatebe.simulation.scenario import kind
 
 RUNS = 4096
-# Some 600 comparisons are made, so a right distribution fails one of them for about one seed in 200.
+# Some 600 comparisons are made, so a correct sampler fails one of them for about one seed in 200.
 LEVEL = 1e-5
 UNEQUAL = {"cv_wt": 0.22, "cv_wr": 0.33, "cv_bt": 0.6, "cv_br": 0.45, "rho": 0.7, "ratio": 0.93}
 

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import replicatebe as rbe
 from replicatebe.models.inference import score_at_t, t_at_score
 from replicatebe.planning.exact import tost_power
-from replicatebe.two_stage import sizing
+from replicatebe.two_stage import stages
 from replicatebe.two_stage.stages import StageDesign
 
 
@@ -33,10 +33,10 @@ def test_the_shortcuts_keep_their_bounds(cases):
     rooms, t, df, _ = cases
     exact, (rough, error) = (
         tost_power(rooms, t, df),
-        sizing.normal_approximation_power(rooms, t, df),
+        stages.normal_approximation_power(rooms, t, df),
     )
     assert (np.abs(rough - exact) < error).all()
-    off = np.abs(sizing.stage_power("exact", rooms, t, df) - exact)
+    off = np.abs(stages.stage_power("exact", rooms, t, df) - exact)
     assert (off < np.where(df < 10, 1e-4, 1e-6)).all()
 
 
@@ -44,8 +44,8 @@ def test_the_search_finds_the_least_size():
     random, count = np.random.default_rng(6), 1500
     rooms, scores = random.uniform(0.3, 2, (2, count)), random.uniform(-2, 3, (2, count))
     target, blocks = random.uniform(0.3, 0.95, count), np.arange(2, 61)
-    found = sizing.least_blocks(
-        "exact", sizing.PowerTarget(rooms, scores, target), StageDesign(2, 1, 2, 2), 2, 61
+    found = stages.least_blocks(
+        "exact", stages.PowerTarget(rooms, scores, target), StageDesign(2, 1, 2, 2), 2, 61
     )
     enough = [
         tost_power(

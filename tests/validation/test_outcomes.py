@@ -16,8 +16,8 @@ import trustme
 import replicatebe as rbe
 from replicatebe._files import sha256, shipped
 from replicatebe.engine import degrees_of_freedom
-from replicatebe.validation import harness, installation, published
-from replicatebe.validation.cases import evaluate, rows
+from replicatebe.validation import harness, installation
+from replicatebe.validation.cases import download_published, evaluate, rows
 
 
 def write(path, table):
@@ -188,5 +188,5 @@ def test_one_dropped_connection_spares_the_other_files(suite, monkeypatch):
     (entry,) = rows(suite, "suite/manifest.csv")
     first = entry | {"case": "FIRST", "file": "first.csv", "path": "first.csv"}
     with mirror(suite, monkeypatch, "drops the first file"):
-        assert list(published.download_published([first, entry], suite / "cache")) == ["FIRST"]
+        assert list(download_published([first, entry], suite / "cache")) == ["FIRST"]
     assert sha256(suite / "cache/one.csv") == entry["sha256"]

@@ -7,15 +7,19 @@ import jax
 import numpy as np
 
 from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe.engine import bfgs
 from replicatebe.engine.batch.cells import Batch
 from replicatebe.engine.batch.newton import LANES, minimise_in_lanes
-from replicatebe.engine.blocks import blocks_of
 from replicatebe.engine.runtime.compiled import run
-from replicatebe.engine.runtime.padding import padded
 from replicatebe.engine.solution import FDA, METHOD_B, Solution, Status, Structure
-from replicatebe.engine.solve import MOST_STEPS, improves, needs_restarts
+from replicatebe.engine.solve import MOST_STEPS, improves, minimise_by_bfgs, needs_restarts
 from replicatebe.engine.start import by_moments, other_starts
+from replicatebe.engine.statistics import (
+    Statistics,
+    blocks_of,
+    least_squares,
+    padded,
+    within_subjects,
+)
 
 Newton = Callable[..., tuple[Solution, Bools]]
 # The percentage of a block's studies that it does not wait for. They are finished together later.
@@ -98,5 +102,34 @@ def _finish_by_bfgs(solution: Solution, batch: Batch, newton: Newton, structure:
         start = by_moments(one.statistics(), structure)
         if start.status == Status.UNFINISHED:
             blocks = padded(blocks_of(one.statistics(), start.kept))
-            variances, _ = bfgs.minimise_by_bfgs(blocks, start.variances, structure)
+            variances, _ = minimise_by_bfgs(blocks, start.variances, structure)
             _adopt(solution, study, newton(one, variances[:, None])[0])
+
+
+def inflated_covariance(statistics: Statistics, solution: Solution) -> Floats:
+    """Give C + 2 C sum(A_ab (Q_ab - P_a C P_b)) C as (effects, effects, studies).
+
+    V has the eigenvalue w on the contrasts within subjects and w + n g on a mean of n values, so
+    P_a = X' V^-1 V_a V^-1 X and Q_ab = X' V^-1 V_a V^-1 V_b V^-1 X are sums over those spaces.
+    """
+    products, (test, reference) = statistics.products, statistics.doses
+    counts = test + reference
+    of_means = np.array([test**2, 2 * test * reference, reference**2]) / counts.clip(1)
+    means = np.einsum("ec,ecijs->cijs", of_means, products[2:].reshape(3, -1, *products.shape[1:]))
+    spaces = np.concatenate(
+        [np.tensordot(within_subjects(statistics)[0], products, 1)[None], means]
+    )
+    between, within = solution.variances[::3]
+    by_between = np.outer([0, *counts], np.ones_like(between))
+    rates = np.array([within + 0 * by_between, by_between])  # of each eigenvalue, by log w and by g
+    inverse, a = 1 / (within + by_between * between).clip(1e-100), solution.uncertainty
+
+    c = least_squares(np.einsum("es,eijs->ijs", inverse, spaces)).inverse
+    spaces = spaces[:, :-1, :-1]
+    p = np.einsum("aes,eijs->aijs", rates * inverse**2, spaces)
+    q = np.einsum(
+        "es,eijs->ijs", np.einsum("aes,abs,bes->es", rates, a, rates) * inverse**3, spaces
+    )
+    pc = np.einsum("aijs,jks->aiks", p, c)
+    bias = q - np.einsum("aijs,ajks->iks", pc, np.einsum("abs,bjks->ajks", a, p))
+    return c + 2 * np.einsum("ijs,jks->iks", c, np.einsum("jks,kls->jls", bias, c))

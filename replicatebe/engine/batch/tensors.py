@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from replicatebe.engine.batch.cells import triangle
-from replicatebe.engine.sweep import sweep_column
+from replicatebe.engine.statistics import sweep_column
 
 
 def keep(array: Array) -> Array:

@@ -1,8 +1,10 @@
-"""The arguments for several endpoints and for pilots, which are lists of NAME=VALUE."""
+"""The flags that describe a scenario and its rule, shared by the planning commands."""
 
+import contextlib
 import dataclasses
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Executor
 from typing import Annotated, Any
 
 import typer
@@ -10,13 +12,116 @@ import typer
 import replicatebe as rbe
 from replicatebe._errors import InputError
 from replicatebe.cli import rule_options
-from replicatebe.cli.scenario_options import numbers
+from replicatebe.cli import rule_options as flags
+from replicatebe.cli.builders import built_from
+
+
+def _truth(explanation: str, *names: str, metavar: str | None = None) -> Any:
+    panel = "Scenario (ratios, CVs and chances are fractions)"
+    return typer.Option(*names, help=explanation, metavar=metavar, rich_help_panel=panel)
+
+
+def _scenario(
+    design: Annotated[str, _truth("Sequences in quotes, or parallel.")] = "TRTR|RTRT",
+    n: Annotated[str, _truth("Subjects: a total, or per sequence as 14,10.", "--n", "-n")] = "24",
+    ratio: Annotated[float | None, _truth("The true ratio T/R; by default 0.95.")] = None,
+    cv: Annotated[
+        float | None, _truth("The within-subject CV of both treatments; by default 0.3.")
+    ] = None,
+    cv_wt: Annotated[float | None, _truth("That of Test, if it differs.")] = None,
+    cv_wr: Annotated[float | None, _truth("That of Reference, if it differs.")] = None,
+    cv_bt: Annotated[
+        float | None, _truth("Between-subject CV of Test: 0.5, or 0 in parallel.")
+    ] = None,
+    cv_br: Annotated[float | None, _truth("That of Reference.")] = None,
+    rho: Annotated[float, _truth("The correlation of a subject's T and R effects.")] = 1.0,
+    period_effects: Annotated[str | None, _truth("On the log scale, as 0,0.1,0,0.")] = None,
+    dropout: Annotated[float, _truth("The chance of leaving before each later period.")] = 0.0,
+    missing: Annotated[float, _truth("The chance of losing a single value.")] = 0.0,
+) -> "rbe.Scenario":
+    given = {name: value for name, value in locals().items() if value is not None}
+    counts = numbers("--n", n, int)
+    given["n"] = counts[0] if len(counts) == 1 else counts
+    given["period_effects"] = (
+        numbers("--period-effects", period_effects, float) if period_effects else None
+    )
+    if cv_wt is not None and cv_wr is not None:
+        given.pop("cv", None)
+    return rbe.Scenario(**given)
+
+
+def rule_of(
+    rule: Annotated[
+        str, typer.Option(metavar="NAME", help=f"{flags.RULES}.", rich_help_panel=flags.PANEL)
+    ] = "fda",
+    alpha: flags.Alpha = 0.05,
+    limits: flags.Limits = None,
+    model: flags.Model = None,
+    df: flags.Df = None,
+    require_both: flags.RequireBoth = False,
+    covariance: flags.Covariance = None,
+    within: flags.Within = None,
+) -> "rbe.Rule":
+    """Make the rule."""
+    changes = dict(locals())
+    return flags.named_rule(changes.pop("rule"), **changes)
+
+
+def numbers(flag: str, text: str, convert: Callable[[str], Any]) -> list[Any]:
+    """Read a list of numbers."""
+    try:
+        return [convert(part) for part in re.split("[,|/]", text)]
+    except ValueError:
+        raise InputError(f"{flag} is {text!r}; give numbers with commas between them.") from None
+
+
+with_scenario_options = built_from(scenario=_scenario, rule=rule_of)
+
+
+Runs = Annotated[int, typer.Option(help="How many studies to simulate.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Draw = Annotated[
+    str | None,
+    typer.Option(
+        metavar="WHAT",
+        help="subjects, or statistics: as exact and much faster, for studies without losses.",
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Simulate on this Dask scheduler, not on this machine."),
+]
+
+
+@contextlib.contextmanager
+def executor_for(address: str | None) -> Iterator[Executor | None]:
+    """Connect to a Dask scheduler, or give None for this machine."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask; install replicatebe again with its extra, as in "
+            "pip install '.[dask]'."
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}: {error}. Give the address that it printed, "
+            "such as tcp://127.0.0.1:8786."
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)
+
 
 PANEL = "Several endpoints, and pilots"
 _ENDPOINT_KEYS = ("ratio", "cv", "cv_wt", "cv_wr", "cv_bt", "cv_br", "rho")
 _PILOT_KEYS = ("ratio", "cv", "n", "design", "df", "se", "interval", "level", "file", "response")
 
-Endpoints = Annotated[
+JointEndpoints = Annotated[
     list[str] | None,
     typer.Argument(
         metavar="[ENDPOINT=RULE]...",

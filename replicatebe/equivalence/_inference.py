@@ -1,4 +1,4 @@
-"""Seeded resampling in chunks, and the intervals and p-values that come from it."""
+"""An estimate whose t statistic is referred to Student's distribution."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,7 +10,35 @@ from scipy.special import ndtr, ndtri
 from replicatebe import _checks
 from replicatebe._arrays import Floats, Ints
 from replicatebe._errors import InputError
+from replicatebe.engine.degrees_of_freedom import satterthwaite
 from replicatebe.equivalence._inputs import whole
+from replicatebe.models.inference import Difference
+
+
+@dataclass(frozen=True)
+class Student:
+    """The counterpart of Studentised without resampling. Infinite df give the normal test."""
+
+    estimate: float
+    se: float
+    df: float = math.inf
+
+    def pvalues(self, null: float) -> tuple[float, float]:
+        """Give the p-values for the alternatives "greater than null" and "less than null"."""
+        return Difference(self.estimate, self.se, self.df).one_sided(null)[1:]
+
+    def interval(self, tail: float) -> tuple[float, float]:
+        """Give the equal-tailed interval."""
+        half = Difference(self.estimate, self.se, self.df).margin(tail)
+        return self.estimate - half, self.estimate + half
+
+
+def welch_df(*groups: Floats) -> float:
+    """Give Satterthwaite's df for a sum or difference of the groups' means."""
+    variances = np.array([group.var(ddof=1) / group.size for group in groups])
+    uncertainty = np.diag(2 * variances**2 / [group.size - 1 for group in groups])
+    return float(satterthwaite(variances.sum(), np.ones(len(groups)), uncertainty))
+
 
 RESAMPLES = 9_999  # so that alpha * (resamples + 1) is whole at the usual levels
 CHUNK_CELLS = 500_000

@@ -11,8 +11,7 @@ from replicatebe import _checks
 from replicatebe._errors import InputError
 from replicatebe.models.choice import Method
 from replicatebe.rules.rule import Rule, as_rule, for_endpoint, method_for, regulation
-from replicatebe.simulation.assumptions import assumptions
-from replicatebe.simulation.scenario import Scenario, kind, require_scenario
+from replicatebe.simulation.scenario import Scenario, assumptions, kind, require_scenario
 
 Scenarios = Scenario | Mapping[str, Scenario]
 Rules = str | Rule | Mapping[str, str | Rule]
