@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import pandas as pd
 from scipy import special
@@ -12,9 +12,6 @@ from replicatebe import _format as show
 from replicatebe._plain import public_fields
 from replicatebe.simulation.spec import Matrix, SimulationSpec
 
-if TYPE_CHECKING:
-    from replicatebe.planning.pilot import Pilot
-
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PlanningResult:
@@ -23,7 +20,7 @@ class PlanningResult:
     scenario: Any  # a Scenario, or a mapping of them
     rule: Any  # a Rule, likewise
     correlation: Matrix | None = None  # between several endpoints
-    pilot: "Pilot | Mapping[str, Pilot] | None" = None
+    pilot: Any = None  # a Pilot, or a mapping of them; only the planning functions take one
     uncertain: str | None = None  # what the pilot leaves open
     runs: int = 0  # 0, with no seed and no draw, for an exact result
     seed: int | None = None

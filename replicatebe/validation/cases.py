@@ -3,6 +3,7 @@
 import ast
 import csv
 import functools
+import importlib
 import logging
 import math
 import os
@@ -12,7 +13,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import replicatebe
 from replicatebe._files import sha256
 from replicatebe._progress import progress_bar
 from replicatebe.validation.engines import compare_engines
@@ -82,12 +82,14 @@ def load_cases(folder: Path) -> list[Case]:
 def evaluate(expression: str, **values: Any) -> Any:
     """Evaluate a case's expression, which can name only the public API, checks and these values."""
     tree = ast.parse(expression, mode="eval")
+    # A case calls the package as a user does, so its names are looked up only when it runs.
+    package = importlib.import_module("replicatebe")
     names: dict[str, Any] = _FUNCTIONS | _CHECKS | values
     for node in ast.walk(tree):
         if isinstance(node, ast.Attribute) and node.attr.startswith("_"):
             raise ValueError(f"{node.attr} is not part of the public API")
-        if isinstance(node, ast.Name) and node.id in replicatebe.__all__:
-            names[node.id] = getattr(replicatebe, node.id)
+        if isinstance(node, ast.Name) and node.id in package.__all__:
+            names[node.id] = getattr(package, node.id)
     return eval(compile(tree, "<case>", "eval"), {"__builtins__": {}}, names)
 
 

@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-import replicatebe
+from replicatebe import datasets
 from replicatebe._files import PACKAGE, sha256, shipped
+from replicatebe._version import __version__
+from replicatebe.analysis.fit import fit
 
 # The libraries that take part in a calculation.
 NUMERICAL = ("numpy", "scipy", "pandas", "jax", "jaxlib", "formulaic")
@@ -89,16 +91,16 @@ def _changed_files() -> str:
 
 
 def _precision() -> str:
-    data = replicatebe.datasets.load("full-replicate")
+    data = datasets.load("full-replicate")
     nudged = data.assign(AUC=data["AUC"] * np.where(data["treatment"] == "T", 1 + 1e-10, 1))
-    change = replicatebe.fit(nudged, "AUC").estimate - replicatebe.fit(data, "AUC").estimate
+    change = fit(nudged, "AUC").estimate - fit(data, "AUC").estimate
     return "float64" if abs(change - 1e-10) < 1e-12 else f"less: the change came out as {change:g}"
 
 
 def environment() -> dict[str, str]:
     """Describe the software, the platform and the time."""
     return {
-        "replicatebe": replicatebe.__version__,
+        "replicatebe": __version__,
         "python": f"{platform.python_implementation()} {platform.python_version()}",
         **{name: metadata.version(name) for name in NUMERICAL},
         "platform": platform.platform(),
