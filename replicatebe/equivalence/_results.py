@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from replicatebe import _checks
 from replicatebe import _format as show
+from replicatebe._document import Bullets, as_text, facts
 from replicatebe._plain import public_fields
 from replicatebe.equivalence._inputs import between, numbers
 
@@ -74,9 +75,7 @@ class Estimate:
         rows = self._rows()
         if self.excluded:
             rows["subjects left out"] = ", ".join(self.excluded)
-        width = max(map(len, rows))
-        lines = [f"  {name:<{width}}  {text}" for name, text in rows.items()]
-        return "\n".join([self.method, *lines, *show.bullets("Warnings", self.warnings)])
+        return as_text([facts("result", self.method, rows), Bullets(self.warnings, "Warnings")])
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -7,6 +7,7 @@ from typing import Any
 
 from replicatebe import _checks
 from replicatebe import _format as show
+from replicatebe._document import Bullets, Text, as_text
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
 from replicatebe.analysis.fit import Fit
@@ -191,7 +192,7 @@ class Pilot:
 
     def summary(self) -> str:
         """Describe the pilot."""
-        return "\n".join([f"Pilot: {self}", *show.bullets("Notes", self.notes)])
+        return as_text([Text(f"Pilot: {self}"), Bullets(self.notes, "Notes")])
 
     def __repr__(self) -> str:
         return self.summary()

@@ -139,7 +139,8 @@ def _requirements(result: Validation) -> PrintedTable:
     for topic, requirements in result.requirements.groupby("topic", sort=False):
         rows.append(Row([titles.get(topic, "Known differences")], "group"))
         for row in requirements.itertuples():
-            sources = dict.fromkeys(_SOURCES.get(kind, "") for kind in row.evidence.split(", "))
+            evidence = result.cases["evidence"][result.cases["requirement"] == row.requirement]
+            sources = dict.fromkeys(_SOURCES[kind] for kind in evidence.value_counts().index)
             differences = figure(abs(row.largest_difference), 2), figure(row.its_tolerance, 2)
             cells = [row.requirement, row.text, *_tally(row)[1:], " ".join(sources), *differences]
             rows.append(Row(cells, _style(row)))

@@ -9,6 +9,7 @@ from scipy import special
 
 from replicatebe import _checks
 from replicatebe import _format as show
+from replicatebe._document import Block, Bullets, Text, as_text, capitalised
 from replicatebe._plain import public_fields
 from replicatebe.simulation.spec import Matrix, SimulationSpec
 
@@ -35,15 +36,19 @@ class PlanningResult:
     def _origin(self) -> str:
         return origin(self.runs, self.seed, self.draw)
 
+    def _blocks(self) -> list[Block]:
+        """Lay out the printout. Defaults that the user may not expect come before the answer."""
+        defaults = self.spec.assumptions()
+        return [
+            *(Text(f"Note: {note}") for note in self.notes if note in defaults),
+            Text("\n".join(self.conclusions())),
+            Bullets(self.spec.describe(), "Assumed"),
+            Bullets([note for note in self.notes if note not in defaults], "Notes"),
+        ]
+
     def summary(self) -> str:
         """Describe the result."""
-        opening = [text for text in self.notes if text in self.spec.assumptions()]
-        return "\n".join(
-            [line for text in opening for line in (*show.wrapped(f"Note: {text}"), "")]
-            + self.conclusions()
-            + show.bullets("Assumed", self.spec.describe())
-            + show.bullets("Notes", [text for text in self.notes if text not in opening])
-        )
+        return as_text(self._blocks())
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain JSON types, under the names of its attributes."""
@@ -109,7 +114,7 @@ class PassRate(PlanningResult):
         return public_fields(self, ci=self.ci())
 
     def conclusions(self) -> list[str]:
-        name = self.quantity[0].upper() + self.quantity[1:]
+        name = capitalised(self.quantity)
         error = f"95% CI {show.span(self.ci(), 3)}, " if self.runs else ""
         counts = (
             f"{self.boundary:,} fits ended on the boundary; "

@@ -33,7 +33,7 @@ def arguments_of(made: Any) -> dict[str, Any]:
     arguments = {}
     for field in dataclasses.fields(made):
         value = getattr(made, field.name)
-        if isinstance(value, Derived) and field.name.startswith("cv_"):
+        if isinstance(value, Derived) and field.name in ("cv_wt", "cv_wr"):
             arguments["cv"] = float(value)
         elif not isinstance(value, Assumed | Derived) and (value or value != field.default):
             arguments[field.name] = value

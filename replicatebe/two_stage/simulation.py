@@ -13,6 +13,7 @@ import pandas as pd
 from replicatebe import _checks
 from replicatebe import _format as show
 from replicatebe._arrays import Bools, Floats, Ints
+from replicatebe._document import Block, Bullets, capitalised
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
 from replicatebe.models.inference import Difference
@@ -156,7 +157,7 @@ class Simulated(PlanningResult):
     def conclusions(self) -> list[str]:
         low, median, high = map(self.n_quantile, QUANTILES)
         return [
-            f"{self.quantity[0].upper()}{self.quantity[1:]} {show.percent(self.probability, 3)} "
+            f"{capitalised(self.quantity)} {show.percent(self.probability, 3)} "
             f"(95% CI {show.span(self.ci(), 3)}, {self._origin()})",
             f"After stage 1, {show.percent(self.passed_early)} pass, {show.percent(self.stopped)} "
             f"stop and {show.percent(self.continued)} go on.",
@@ -165,11 +166,9 @@ class Simulated(PlanningResult):
             f"{self.failed:,} studies could not be analysed.",
         ]
 
-    def summary(self) -> str:
-        """Describe the result."""
-        facts = (f"{name}: {text}" for name, text in self.plan._facts().items())
-        more = [*show.bullets("Plan", facts), *show.bullets("Warnings", self.warnings)]
-        return "\n".join([super().summary(), *more])
+    def _blocks(self) -> list[Block]:
+        plan = [f"{name}: {text}" for name, text in self.plan._facts().items()]
+        return [*super()._blocks(), Bullets(plan, "Plan"), Bullets(self.warnings, "Warnings")]
 
 
 class Outcomes(NamedTuple):

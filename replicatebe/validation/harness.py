@@ -15,7 +15,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from replicatebe import _format as show
+from replicatebe._document import Bullets, Text, as_text, facts
 from replicatebe._errors import InputError
 from replicatebe._files import cache_folder, sha256, shipped
 from replicatebe._plain import public_fields
@@ -118,19 +118,19 @@ class Validation:
         ]
         if len(failures) > MOST_PRINTED:
             described.append(f"and {len(failures) - MOST_PRINTED} more, which the report lists")
-        lines = [
-            f"Validation of replicatebe {self.environment['replicatebe']}: {self.verdict}",
-            SCOPES[self.scope],
-            "",
-            *(
-                f"  {KINDS[row.Index]:<56}{row.passed:>5} passed, "
-                f"{row.failed} failed, {row.not_run} not run"
-                for row in self.counts.itertuples()
-            ),
-            f"  {len(self.differences)} known differences, which the report explains.",
-        ]
-        return "\n".join(
-            lines + show.bullets("Failed", described) + show.bullets("What to do", self.remedies)
+        headline = f"Validation of replicatebe {self.environment['replicatebe']}: {self.verdict}"
+        counts = {
+            KINDS[row.Index]: f"{row.passed:>5} passed, {row.failed} failed, {row.not_run} not run"
+            for row in self.counts.itertuples()
+        }
+        note = f"{len(self.differences)} known differences, which the report explains."
+        return as_text(
+            [
+                Text(f"{headline}\n{SCOPES[self.scope]}"),
+                facts("counts", "", counts, note),
+                Bullets(described, "Failed"),
+                Bullets(self.remedies, "What to do"),
+            ]
         )
 
     def __repr__(self) -> str:
