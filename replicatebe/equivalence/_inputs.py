@@ -49,6 +49,7 @@ def sample(values: ArrayLike, name: str) -> Floats:
 
 def samples(x: ArrayLike, y: ArrayLike | None, paired: bool) -> tuple[Floats, ...]:
     """Check one sample, or two. Pairs are matched by position."""
+    paired = _checks.boolean("paired", paired)
     if y is None:
         if paired:
             raise InputError("paired=True needs a second sample. Give y, or leave paired out.")

@@ -48,6 +48,7 @@ def mallows_test(
     With period_effects they are compared within each period, and the squared distances averaged.
     Without, the periods are pooled.
     """
+    period_effects = _checks.boolean("period_effects", period_effects)
     study = crossover(data, response, options)
     strata = study.sizes
     if period_effects:

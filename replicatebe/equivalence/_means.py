@@ -168,7 +168,7 @@ def hsu_interval(
     The symmetric form is stretched further, to be symmetric about 1 on the log scale.
     """
     lower, upper = _fitted_contrast(fit).interval(1 - check.between(level, "level", 0.5, 1))
-    if symmetric:
+    if _checks.boolean("symmetric", symmetric):
         lower, upper = min(lower, -upper), max(upper, -lower)
     return math.exp(min(lower, 0)), math.exp(max(upper, 0))
 

@@ -218,7 +218,7 @@ def simulate(
             as exact, and faster at any size.
     """
     spec = SimulationSpec.of(scenario, rule, runs, seed, draw)
-    return pass_rate(dataclasses.replace(spec, keep="all" if studies else "none"), executor)
+    return pass_rate(spec.keeping_studies(studies), executor)
 
 
 def _study_table(rule: Rule, tally: Tally) -> pd.DataFrame:
@@ -260,5 +260,5 @@ def type1_error(
     The arguments are those of `simulate`; the scenario's own ratio is not used.
     """
     spec = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw))
-    result = pass_rate(dataclasses.replace(spec, keep="all" if studies else "none"), executor)
+    result = pass_rate(spec.keeping_studies(studies), executor)
     return dataclasses.replace(result, quantity="type I error", notes=(*result.notes, ON_THE_LIMIT))

@@ -151,6 +151,10 @@ class SimulationSpec:
         """Give the study other numbers of subjects."""
         return self.changed(lambda scenario: replace(scenario, n=n))
 
+    def keeping_studies(self, studies: bool) -> "SimulationSpec":
+        """Keep a row for each study if the user's option `studies` asks for that."""
+        return replace(self, keep="all" if _checks.boolean("studies", studies) else "none")
+
     def without_uncertainty(self) -> "SimulationSpec":
         """Leave out the doubts about the truth."""
         return replace(

@@ -15,6 +15,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from replicatebe import _checks
 from replicatebe._document import Bullets, Text, as_text, facts
 from replicatebe._errors import InputError
 from replicatebe._files import cache_folder, sha256, shipped
@@ -157,6 +158,7 @@ def validate(
         download: Fetch them into the per-user cache. Nothing else uses the network.
         bundled: Run only the cases whose data come with the package.
     """
+    download, bundled = _checks.boolean("download", download), _checks.boolean("bundled", bundled)
     if (data is not None) + download + bundled > 1:
         raise InputError("Give only one of --data, --download and --bundled.")
     folder = shipped("validation")

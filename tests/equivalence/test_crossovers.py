@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import replicatebe as rbe
 from replicatebe import equivalence as eq
 from replicatebe._errors import InputError
 
@@ -193,3 +194,11 @@ def test_the_noncentral_test_holds_in_the_far_tails(vasoactive, shift):
     assert result.pvalue == pytest.approx(1)
     on_limit = eq.scaled_difference_test(far, "logPK", margin=max(-lower, upper))
     assert on_limit.pvalue == pytest.approx(0.05)
+
+
+def test_text_is_no_boolean():
+    data = rbe.generate(rbe.Scenario(design="TR|RT"))
+    with pytest.raises(InputError, match="period_effects is 'false'"):
+        eq.mallows_test(data, "PK", period_effects="false")
+    with pytest.raises(InputError, match="symmetric is 'false'"):
+        eq.hsu_interval(rbe.fit(data, "PK"), symmetric="false")

@@ -217,3 +217,9 @@ def test_mallows_distance_weights_partly_trimmed_steps():
     # Gaps of 0, 3, 1 and 4 on widths of 7, 5, 5 and 7 thirtieths.
     expected = math.sqrt((9 * 5 + 1 * 5 + 16 * 7) / 24)
     assert eq.mallows_distance([0, 3, 6], [0, 2], trim=0.1) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["wilcoxon", "bootstrap", "log", "effect"])
+def test_text_does_not_pair_the_samples(name):
+    with pytest.raises(InputError, match="paired is 'false'"):
+        ALL[name](X, Y, paired="false")

@@ -109,3 +109,9 @@ def test_the_answer_is_the_same_on_any_workers():
     for pool in ThreadPoolExecutor(1), ThreadPoolExecutor(5), *processes:
         with pool:
             pd.testing.assert_frame_equal(studies(pool), expected, check_exact=True)
+
+
+@pytest.mark.parametrize("function", [rbe.simulate, rbe.type1_error])
+def test_text_does_not_ask_for_the_studies(function):
+    with pytest.raises(rbe.InputError, match="studies is 'false'"):
+        function(rbe.Scenario(), "ema", runs=10, studies="false")

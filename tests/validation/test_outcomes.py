@@ -190,3 +190,9 @@ def test_one_dropped_connection_spares_the_other_files(suite, monkeypatch):
     with mirror(suite, monkeypatch, "drops the first file"):
         assert list(download_published([first, entry], suite / "cache")) == ["FIRST"]
     assert sha256(suite / "cache/one.csv") == entry["sha256"]
+
+
+@pytest.mark.parametrize("option", ["download", "bundled"])
+def test_text_is_no_boolean(suite, option):
+    with pytest.raises(rbe.InputError, match=f"{option} is 'false'"):
+        rbe.validate(suite, **{option: "false"})
