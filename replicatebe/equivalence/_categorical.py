@@ -23,6 +23,7 @@ from replicatebe.equivalence._inference import Student, replicate
 from replicatebe.equivalence._results import DistanceResult, Result, both_sides, clipped
 
 Measure = Literal["delta", "log-alpha"]
+MEASURES: tuple[Measure, ...] = ("delta", "log-alpha")
 ARMS = ("test", "reference1", "reference2")
 MAX_ARM = 10**9
 
@@ -53,7 +54,8 @@ def ordinal_tost(
 
     For arms A and B, "delta" is P(A > B) - P(A < B) and "log-alpha" is log P(A > B) / P(A < B).
     """
-    margin, alpha = check.between(margin, "margin", 0), _checks.alpha(alpha)
+    margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
+    measure = check.one_of("measure", measure, MEASURES)
     counts = _arms(test, reference1, reference2)
     sizes = counts.sum(axis=-1)
     if (counts % 1).any() or sizes.min() < 2:
@@ -97,8 +99,9 @@ def ordinal_power(
     Without runs this is the large-sample formula, which can be far too high. With runs, that many
     trials are simulated; one in which theta is undefined does not pass.
     """
-    margin, alpha = check.between(margin, "margin", 0), _checks.alpha(alpha)
-    n = check.whole(n, "n", 2, MAX_ARM)
+    margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
+    measure = check.one_of("measure", measure, MEASURES)
+    n = check.count_within("n", n, 2, MAX_ARM)
     shares = _probabilities(test, reference1, reference2)
     theta, se = _defined_theta(shares, np.full(3, float(n)), measure)
     if runs is None:
@@ -120,8 +123,9 @@ def ordinal_sample_size(
     seed: int = 1,
 ) -> OrdinalSampleSize:
     """Find the smallest arms for which the power formula reaches power, and simulate that size."""
-    margin, alpha = check.between(margin, "margin", 0), _checks.alpha(alpha)
-    target = check.between(power, "power", alpha, 1)
+    margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
+    measure = check.one_of("measure", measure, MEASURES)
+    target = _checks.between("power", power, alpha, 1, "0.80")
     shares = _probabilities(test, reference1, reference2)
     theta, sd = _defined_theta(shares, np.ones(3), measure)
     n = bisect_left(
@@ -196,7 +200,6 @@ def _theta(shares: Floats, sizes: Floats, measure: str) -> tuple[Floats, Floats]
 
 
 def _defined_theta(shares: Floats, sizes: Floats, measure: str) -> tuple[float, float]:
-    check.choice(measure, "measure", "delta", "log-alpha")
     theta, se = _theta(shares, sizes, measure)
     if np.isnan(se):
         raise InputError(
@@ -234,7 +237,7 @@ def profile_test(
     be in several. A profile is the share of a list's items in each category. Items on both lists
     go in shared, and in neither of the other tables.
     """
-    margin, alpha = check.between(margin, "margin", 0), _checks.alpha(alpha)
+    margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     given = {"first": first, "second": second} | ({} if shared is None else {"shared": shared})
     only_first, only_second, *rest = _memberships(given)
     both = rest[0] if rest else only_first[:0]

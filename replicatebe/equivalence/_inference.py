@@ -11,7 +11,7 @@ from replicatebe import _checks
 from replicatebe._arrays import Floats, Ints
 from replicatebe._errors import InputError
 from replicatebe.engine.degrees_of_freedom import satterthwaite
-from replicatebe.equivalence._inputs import whole
+from replicatebe.equivalence._inputs import count_within
 from replicatebe.models.inference import Difference
 
 
@@ -52,7 +52,7 @@ def replicate(
     name: str = "resamples",
 ) -> Floats:
     """Give count sorted values of draw(generator, how many), each of which needs cells numbers."""
-    count = whole(count, name, 99, 10_000_000)
+    count = count_within(name, count, 99, 10_000_000)
     generator = np.random.default_rng(_checks.whole("seed", seed, 0))
     step = max(1, CHUNK_CELLS // cells)
     chunks = [draw(generator, min(step, count - done)) for done in range(0, count, step)]

@@ -1,9 +1,10 @@
 """Checks of the samples and options that the tests share."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ from replicatebe.analysis.describe import omission_sentences
 from replicatebe.analysis.sources import prepare, prepare_raw
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.source import Frame
+
+Choice = TypeVar("Choice", bound=str)
 
 
 def numbers(values: ArrayLike, name: str, dimensions: int = 1) -> Floats:
@@ -73,12 +76,10 @@ def sampling_design(groups: tuple[Floats, ...], paired: bool) -> str:
     return "paired" if paired else "one sample" if len(groups) == 1 else "two samples"
 
 
-def between(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
-    """Check that an option is a number strictly between two others."""
-    if not (_checks.is_number(value) and low < value < high):
-        sides = [f" above {low:g}"] if low > -math.inf else []
-        sides += [f" below {high:g}"] if high < math.inf else []
-        raise InputError(f"{name} is {value!r}; give a finite number{' and'.join(sides)}.")
+def positive(name: str, value: Any) -> float:
+    """Require a finite number above zero."""
+    if not (_checks.is_number(value) and value > 0):
+        raise InputError(f"{name} is {value!r}; give a finite number above 0.")
     return float(value)
 
 
@@ -88,10 +89,13 @@ def bounds_of(bounds: Any, low: float = -math.inf, high: float = math.inf) -> tu
         lower, upper = bounds
     except (TypeError, ValueError):
         raise InputError(f"bounds is {bounds!r}; give two numbers, as (lower, upper).") from None
-    lower, upper = (between(bound, "One of the bounds", low, high) for bound in (lower, upper))
+    for bound in lower, upper:
+        if not (_checks.is_number(bound) and low < bound < high):
+            inside = f" above {low:g} and below {high:g}" if math.isfinite(low) else ""
+            raise InputError(f"One of the bounds is {bound!r}; give a finite number{inside}.")
     if lower >= upper:
         raise InputError(f"bounds is {bounds!r}; the first must be below the second.")
-    return lower, upper
+    return float(lower), float(upper)
 
 
 def ratio_bounds_of(bounds: Any) -> tuple[float, float]:
@@ -104,17 +108,16 @@ def ratio_bounds_of(bounds: Any) -> tuple[float, float]:
     return lower, upper
 
 
-def whole(value: Any, name: str, least: int, most: int) -> int:
+def count_within(name: str, value: Any, least: int, most: int) -> int:
     """Check that an option is a whole number in a range."""
     if (number := _checks.whole(name, value, least)) > most:
         raise InputError(f"{name} is {value!r}; use at most {most:,}.")
     return number
 
 
-def choice(value: Any, name: str, *allowed: str) -> None:
-    """Check that an option is one of a few words."""
-    if value not in allowed:
-        raise InputError(f"{name} is {value!r}; choose from {', '.join(map(repr, allowed))}.")
+def one_of(name: str, value: Choice, choices: Collection[Choice]) -> Choice:
+    """Require one of some names, as `_checks.one_of` does, and keep the option's literal type."""
+    return cast(Choice, _checks.one_of(name, value, choices))
 
 
 def is_noise(spread: Floats | float, *groups: Floats) -> Any:

@@ -21,6 +21,7 @@ from replicatebe.equivalence._results import DistanceResult
 
 # Two sets of cells in the table of subjects by periods, and the weight of their squared distance.
 Comparison = tuple[Bools, Bools, float]
+METHODS: tuple[Literal["bca", "percentile"], ...] = ("bca", "percentile")
 MARGIN = math.log(1.25)
 LIBERAL = 'With periods pooled, BCa passes too often in small studies. Compare method="percentile".'
 
@@ -48,6 +49,7 @@ def mallows_test(
     With period_effects they are compared within each period, and the squared distances averaged.
     Without, the periods are pooled.
     """
+    method = check.one_of("method", method, METHODS)
     period_effects = _checks.boolean("period_effects", period_effects)
     study = crossover(data, response, options)
     strata = study.sizes
@@ -97,6 +99,7 @@ def mallows_period_test(
 
     Squared distances are averaged over a treatment's pairs of periods, then over the treatments.
     """
+    method = check.one_of("method", method, METHODS)
     study = crossover(data, response, options)
     comparisons: list[Comparison] = []
     for given in (study.test, ~study.test):
@@ -117,7 +120,7 @@ def mallows_period_test(
 
 
 def _check_trim(trim: float) -> float:
-    if not 0 <= check.between(trim, "trim") < 0.5:
+    if not (_checks.is_number(trim) and 0 <= trim < 0.5):
         raise InputError(f"trim is {trim!r}; give the share of each tail, from 0 to below 0.5.")
     return float(trim)
 
@@ -155,8 +158,7 @@ def _test(
     seed: int,
 ) -> DistanceResult:
     """Bootstrap the squared distance, redrawing whole subjects within the strata."""
-    check.choice(method, "method", "bca", "percentile")
-    margin, alpha = check.between(margin, "margin", 0), _checks.alpha(alpha)
+    margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     values, trim = study.values, _check_trim(trim)
 
     def resampled(generator: np.random.Generator, count: int) -> Floats:

@@ -54,7 +54,7 @@ def log_tost(
 
     Independent samples get Welch's test. The figures in details are on the log scale.
     """
-    check.choice(method, "method", "t", "bootstrap")
+    method = check.one_of("method", method, ("t", "bootstrap"))
     lower, upper = check.ratio_bounds_of(bounds)
     groups = check.samples(x, check.sample(y, "y"), paired)
     for name, group in zip("xy", groups, strict=True):
@@ -154,7 +154,7 @@ def westlake_interval(fit: Fitted, level: float = 0.95) -> tuple[float, float]:
 
     Lying within the limits at level 0.95 is a test at alpha 0.05.
     """
-    contrast, outside = _fitted_contrast(fit), 1 - check.between(level, "level", 0.5, 1)
+    contrast, outside = _fitted_contrast(fit), 1 - _checks.between("level", level, 0.5, 1, "0.95")
     widest = max(map(abs, contrast.interval(outside / 4)))
     half = optimize.brentq(lambda half: _outside(contrast, -half, half) - outside, 0, widest)
     return math.exp(-half), math.exp(half)
@@ -167,7 +167,9 @@ def hsu_interval(
 
     The symmetric form is stretched further, to be symmetric about 1 on the log scale.
     """
-    lower, upper = _fitted_contrast(fit).interval(1 - check.between(level, "level", 0.5, 1))
+    lower, upper = _fitted_contrast(fit).interval(
+        1 - _checks.between("level", level, 0.5, 1, "0.95")
+    )
     if _checks.boolean("symmetric", symmetric):
         lower, upper = min(lower, -upper), max(upper, -lower)
     return math.exp(min(lower, 0)), math.exp(max(upper, 0))
@@ -196,5 +198,5 @@ def _fitted_contrast(fit: Fitted) -> Student:
             "The fit did not converge, so it gives no interval or probability. Check the data, "
             "or try another optimizer."
         )
-    se, df = check.between(fit.se, "The fit's se", 0), check.between(fit.df, "The fit's df", 0)
+    se, df = check.positive("The fit's se", fit.se), check.positive("The fit's df", fit.df)
     return Student(fit.estimate, se, df)

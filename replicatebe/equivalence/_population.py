@@ -39,9 +39,9 @@ def population_test(
     The variances are total ones. To pass, the upper bound must be within the margin and the
     ratio of geometric means within 0.80-1.25. Test must be spread evenly over the design.
     """
-    margin, alpha = check.between(margin, "margin", 0), _checks.alpha(alpha)
+    margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     study = crossover(data, response, options)
-    criterion = _criterion(study, check.between(sigma0, "sigma0", 0))
+    criterion = _criterion(study, check.positive("sigma0", sigma0))
     ratio = math.exp(criterion.difference)
     close = STANDARD_LIMITS[0] <= ratio <= STANDARD_LIMITS[1]
     too_far = (
@@ -84,7 +84,7 @@ def kullback_leibler_test(
 
     Both are taken as normal. The bound is a bootstrap percentile, from a 2x2 crossover.
     """
-    margin, alpha = check.between(margin, "margin", 0), _checks.alpha(alpha)
+    margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     study = two_by_two(data, response, options)
     pairs = np.hstack([study.under(study.test), study.under(~study.test)])
     _require_variation(np.diagonal(_moments(pairs, study.sizes)[1]), study)

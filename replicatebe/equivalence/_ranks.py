@@ -74,7 +74,7 @@ def wilcoxon_crossover(
 
     "difference" tests T - R in the response's own units, as for Tmax. "ratio" tests T/R on logs.
     """
-    check.choice(scale, "scale", "difference", "ratio")
+    scale = check.one_of("scale", scale, ("difference", "ratio"))
     if scale == "difference":
         bounds = shifts = check.bounds_of(bounds)
     else:
@@ -168,7 +168,7 @@ def _untied(values: Floats) -> bool:
 def _tost(
     groups: tuple[Floats, ...], digits: int, bounds: tuple[float, float], method: str, alpha: float
 ) -> Result:
-    check.choice(method, "method", "auto", "normal")
+    method = check.one_of("method", method, ("auto", "normal"))
     alpha = _checks.alpha(alpha)
     sizes = tuple(group.size for group in groups)
     if sizes[0] * sizes[-1] > MAX_PAIRS:
@@ -214,8 +214,8 @@ def brunner_munzel(
 
     The samples are independent, and need not share a shape or a spread.
     """
-    check.choice(hypothesis, "hypothesis", "equivalence", "minimal-effect")
-    check.choice(method, "method", "t", "permutation")
+    hypothesis = check.one_of("hypothesis", hypothesis, ("equivalence", "minimal-effect"))
+    method = check.one_of("method", method, ("t", "permutation"))
     alpha, (lower, upper) = _checks.alpha(alpha), check.bounds_of(bounds, 0, 1)
     given = check.sample(x, "x"), check.sample(y, "y")
     first, second = (np.round(group, decimals(*given)) for group in given)
@@ -271,8 +271,8 @@ def rank_effect(
     From the rank-biserial correlation r, concordance is (1 + r) / 2 and odds (1 + r) / (1 - r).
     Zero differences take part in the ranking, and count for neither side.
     """
-    check.choice(measure, "measure", "rank-biserial", "concordance", "odds")
-    check.choice(method, "method", "fisher", "bootstrap")
+    measure = check.one_of("measure", measure, ("rank-biserial", "concordance", "odds"))
+    method = check.one_of("method", method, ("fisher", "bootstrap"))
     given = check.samples(x, y, paired)
     groups = tuple(np.round(group, decimals(*given)) for group in check.unpair(given, paired))
     sizes = tuple(group.size for group in groups)

@@ -13,7 +13,7 @@ from replicatebe import _checks
 from replicatebe import _format as show
 from replicatebe._document import Bullets, as_text, facts
 from replicatebe._plain import public_fields
-from replicatebe.equivalence._inputs import between, numbers
+from replicatebe.equivalence._inputs import numbers, positive
 
 # Takes the probability in each tail. Always a method or a partial, so that results can be pickled.
 Interval = Callable[[float], tuple[float, float]]
@@ -134,7 +134,7 @@ class DistanceResult(Result):
 
     def pvalue_curve(self, margins: ArrayLike) -> pd.DataFrame:
         """Tabulate the p-value against the margin, from the same data and resamples."""
-        grid = [between(float(value), "A margin", 0) for value in numbers(margins, "margins")]
+        grid = [positive("A margin", float(value)) for value in numbers(margins, "margins")]
         return pd.DataFrame({"margin": grid, "pvalue": [self._pvalue(value) for value in grid]})
 
     def to_dict(self) -> dict[str, Any]:

@@ -32,7 +32,7 @@ def scaled_difference_test(
     **options: Unpack[StudyOptions],
 ) -> Result:
     """Test by two noncentral t tests that |T - R| on logs is below margin within-subject SDs."""
-    margin, alpha = check.between(margin, "margin", 0), _checks.alpha(alpha)
+    margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     study = two_by_two(data, response, options)
     difference, sd = _pooled(study.half_differences(), study)
     scaled = _Scaled(difference, sd * math.sqrt(2))  # half a difference has half the variance
@@ -89,7 +89,7 @@ def wellek_carryover(
 
     This is more powerful than two one-sided tests, so it can pass while ci() crosses a bound.
     """
-    margin, alpha = check.between(margin, "margin", 0), _checks.alpha(alpha)
+    margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     study = two_by_two(data, response, options)
     scaled = _Scaled(*_pooled(study.by_sequence(study.values.sum(axis=1)), study))
     return Result(
