@@ -65,7 +65,7 @@ class Direction(NamedTuple):
 
     step: Array
     decrement: Array
-    weakest: Array  # the least curvature along a free parameter
+    least_curvature: Array  # the least curvature along a free parameter
     blocked: Array  # the step ends on the bound
     inverse: Array  # of the Hessian of the free parameters, with zeros for the others
 
@@ -95,14 +95,14 @@ def direction(gradient: Array, hessian: Array, held: Array, distance_to_bound: A
     return Direction(
         step=step * LONGEST_STEP / jnp.abs(step).max().clip(LONGEST_STEP),
         decrement=-step @ gradient,
-        weakest=jnp.minimum(pivots.min(), jnp.where(on_bound, jnp.inf, curvature)),
+        least_curvature=jnp.minimum(pivots.min(), jnp.where(on_bound, jnp.inf, curvature)),
         blocked=blocked,
         inverse=free * (others + jnp.where(on_bound, 0.0, give) * jnp.outer(follow, follow)),
     )
 
 
-def judge(
-    before: Any, m2reml: Array, decrement: Array, weakest: Array, landing: Array
+def check_step(
+    before: Any, m2reml: Array, decrement: Array, least_curvature: Array, landing: Array
 ) -> tuple[Array, Array]:
     """Say whether a trial point is accepted after the best one `before`, and whether it is the end.
 
@@ -112,7 +112,7 @@ def judge(
     slack = jnp.where(nearly, NEARLY, 0.0) * (1 + jnp.abs(m2reml))
     accepted = (m2reml <= before.m2reml + slack) & (decrement > -NEARLY)
     stalled = nearly & (decrement > before.decrement / 2) & (decrement < NEARLY)
-    return accepted, ((decrement < TOLERANCE) | stalled) & (weakest > -FLAT) & ~landing
+    return accepted, ((decrement < TOLERANCE) | stalled) & (least_curvature > -FLAT) & ~landing
 
 
 class Search(NamedTuple):
@@ -148,7 +148,7 @@ def minimise_by_newton(
             status=jnp.array(Status.UNFINISHED.value),
             iterations=jnp.array(0),
             decrement=newton.decrement,
-            flat=newton.weakest < FLAT,
+            flat=newton.least_curvature < FLAT,
             singular=newton.blocked & (distance_to_bound == 0),
             vanished=vanished,
             m2reml=point.m2reml,
@@ -164,8 +164,8 @@ def minimise_by_newton(
         steps, variances, search = state
         trial, newton = examine(variances)
         landing = newton.blocked & ~trial.best.singular
-        accepted, arrived = judge(
-            search.best, trial.best.m2reml, newton.decrement, newton.weakest, landing
+        accepted, arrived = check_step(
+            search.best, trial.best.m2reml, newton.decrement, newton.least_curvature, landing
         )
         shorter = search._replace(step=BACKTRACK * search.step)
         search = jax.tree.map(functools.partial(jnp.where, accepted | (steps == 0)), trial, shorter)
@@ -264,7 +264,7 @@ def solve(blocks: Blocks, start: Start, structure: Structure, optimizer: str) ->
 
     best = by_newton(start.variances) if optimizer == "newton" else by_bfgs()
     # Under fa0(1) each sign of the correlation has an optimum of its own.
-    if needs_restarts(best, start.thin or structure.between == "fa0(1)"):
+    if needs_restarts(best, start.few_df or structure.between == "fa0(1)"):
         for variances in other_starts(best.variances, structure):
             best = better(best, by_newton(variances))
     if best.status == Status.UNFINISHED.value:
@@ -276,11 +276,11 @@ def solve(blocks: Blocks, start: Start, structure: Structure, optimizer: str) ->
     )
 
 
-def needs_restarts(solution: Solution, thin: Any) -> Any:
+def needs_restarts(solution: Solution, few_df: Any) -> Any:
     """Say whether other starts may find a better optimum, for a study or for each of a batch."""
     converged = solution.status == Status.CONVERGED.value
     unfinished = solution.status == Status.UNFINISHED.value
-    return unfinished | (converged & (thin | (solution.iterations >= WANDERING)))
+    return unfinished | (converged & (few_df | (solution.iterations >= WANDERING)))
 
 
 def improves(other: Solution, status: Any, m2reml: Any) -> Any:

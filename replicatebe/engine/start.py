@@ -32,7 +32,7 @@ class Start(NamedTuple):
     variances: Any  # (5,); a within-subject variance that cannot be estimated is zero
     kept: Any  # (effects,): the column of X is not aliased
     status: Any  # UNFINISHED, unless the study cannot be fitted
-    thin: Any  # so few degrees of freedom that the likelihood may have several maxima
+    few_df: Any  # so few degrees of freedom that the likelihood may have several maxima
 
 
 def by_moments(statistics: Statistics, structure: Structure) -> Start:
@@ -82,8 +82,8 @@ def by_moments(statistics: Statistics, structure: Structure) -> Start:
             within[:] = within[within > 0].mean()
 
     few_repeats = not intercept and ((contrasts > 0) & (df[:2] <= FEW_DF)).any()
-    thin = few_repeats or min(between_df, pairs.sum() - 2) <= FEW_DF
-    return Start(np.array([tt, tr, rr, *within]), kept, Status.UNFINISHED, thin)
+    few_df = few_repeats or min(between_df, pairs.sum() - 2) <= FEW_DF
+    return Start(np.array([tt, tr, rr, *within]), kept, Status.UNFINISHED, few_df)
 
 
 def _within(squares: Floats, df: Floats, replicated: Bools) -> Floats:

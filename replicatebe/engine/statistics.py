@@ -97,7 +97,7 @@ def reduce_study(columns: Floats, test: Bools, reference: Bools, classes: int = 
     _, periods, width = columns.shape
     marks = np.ascontiguousarray(test.astype(np.int8) - reference)
     patterns, pattern = np.unique(marks.view(f"V{periods}").ravel(), return_inverse=True)
-    doses, forms, member, positions = _plan(patterns.tobytes(), periods, classes)
+    doses, forms, member, positions = _pattern_forms(patterns.tobytes(), periods, classes)
     products = np.zeros((2 + 3 * doses.shape[1], width, width))
     for index in range(len(patterns)):
         block = columns[pattern == index].transpose(1, 0, 2).reshape(periods, -1)
@@ -108,7 +108,9 @@ def reduce_study(columns: Floats, test: Bools, reference: Bools, classes: int = 
 
 
 @functools.lru_cache(maxsize=64)
-def _plan(patterns: bytes, periods: int, classes: int) -> tuple[Floats, Floats, Ints, Ints]:
+def _pattern_forms(
+    patterns: bytes, periods: int, classes: int
+) -> tuple[Floats, Floats, Ints, Ints]:
     """Work out once what studies with the same patterns of T (1), R (-1) and gaps share."""
     marks = np.frombuffer(patterns, np.int8).reshape(-1, periods)
     doses, forms = rotation(marks > 0, marks < 0)

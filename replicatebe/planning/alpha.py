@@ -103,7 +103,9 @@ def adjusted_alpha(
     adjustment = _adjusted(spec, executor)
     fields = result_fields(spec)
     fields["notes"] += (ON_THE_LIMIT,)
-    return AdjustedAlpha(**adjustment._asdict(), worst=_worst(spec, adjustment, executor), **fields)
+    return AdjustedAlpha(
+        **adjustment._asdict(), worst=_worst_case(spec, adjustment, executor), **fields
+    )
 
 
 def _adjusted(spec: SimulationSpec, executor: Executor | None) -> Adjustment:
@@ -150,7 +152,7 @@ def with_true_cv(spec: SimulationSpec, cv_wr: float) -> SimulationSpec:
     return on_the_limit(spec.changed(lambda scenario: with_cv_wr(scenario, cv_wr)))
 
 
-def _worst(spec: SimulationSpec, assumed: Adjustment, executor: Executor | None) -> WorstCase:
+def _worst_case(spec: SimulationSpec, assumed: Adjustment, executor: Executor | None) -> WorstCase:
     """Screen the CVs with few runs, and give all the runs to the one with the largest error."""
     few = min(spec.runs, max(FEWEST_RUNS, int(spec.runs * SCREENING)))
     screen = dataclasses.replace(spec.fastest(), runs=few)

@@ -72,7 +72,7 @@ def _rows(
         ends = (edge(endpoint.name, _with_ratio, ratio, end, RATIO_STEP) for end in RATIOS)
         yield "ratio", endpoint.name, ratio, *ends
 
-    yield "n", "", sum(spec.design.sizes), _fewest(spec, excess), math.nan
+    yield "n", "", sum(spec.design.sizes), _fewest_subjects(spec, excess), math.nan
     loss = "missing" if spec.design.design == "parallel" else "dropout"
 
     def losing(chance: float) -> float:
@@ -107,7 +107,7 @@ def _crossing(
     return math.nan
 
 
-def _fewest(spec: SimulationSpec, excess: Callable[[SimulationSpec], float]) -> int:
+def _fewest_subjects(spec: SimulationSpec, excess: Callable[[SimulationSpec], float]) -> int:
     short, enough = len(spec.design.sizes), sum(spec.design.sizes)
     while enough - short > 1:
         middle = (short + enough) // 2

@@ -91,12 +91,12 @@ def sample_size(
     each, largest = max(24 // sequences, 2), LARGEST_STUDY // sequences
     for trial_runs in min(spec.runs, max(1000, int(spec.runs * ROUGH))), spec.runs:
         search = functools.partial(lambda runs, each: result(each, runs).probability, trial_runs)
-        if not (smallest := _smallest(search, target, each, largest)):
+        if not (smallest := _search_size(search, target, each, largest)):
             raise _out_of_reach(result(largest, trial_runs), target)
         each = smallest
     reached = result(each, spec.runs)
     fields = result_fields(reached.spec, simulated=bool(reached.runs)) | of_pilot
-    fields["notes"] += _too_few(reached.spec)
+    fields["notes"] += _minimum_size_notes(reached.spec)
     return SampleSize(
         n=each * sequences,
         power=reached.probability,
@@ -136,7 +136,7 @@ def _out_of_reach(largest: PassRate, target: float) -> InputError:
     )
 
 
-def _too_few(spec: SimulationSpec) -> tuple[str, ...]:
+def _minimum_size_notes(spec: SimulationSpec) -> tuple[str, ...]:
     """Say if a regulator expects more evaluable subjects than the study is expected to keep."""
     rules = [endpoint.rule for endpoint in spec.endpoints]
     rule = max(rules, key=lambda rule: regulation(rule).fewest_subjects)
@@ -152,7 +152,7 @@ def _too_few(spec: SimulationSpec) -> tuple[str, ...]:
     )
 
 
-def _smallest(
+def _search_size(
     power_for: Callable[[int], float], target: float, guess: int, largest: int
 ) -> int | None:
     """Find a size that reaches the target where one less does not, in few evaluations."""

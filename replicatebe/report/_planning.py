@@ -137,7 +137,7 @@ def _margins(result: Plan, table: pd.DataFrame) -> PrintedTable:
         Row([f"{endpoint}: " * bool(endpoint) + _INPUTS[name], *(cell(name, v) for v in values)])
         for name, endpoint, *values in table.itertuples(index=False)
     ]
-    spec = _planning_curves.affordable(result)
+    spec = _planning_curves.spec_for_curves(result)
     note = (
         "One input moves at a time. A dash means that there is no limit on that side. What is not "
         f"exact is {origin(spec.runs, spec.seed, spec.draw)}"

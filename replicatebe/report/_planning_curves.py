@@ -39,7 +39,7 @@ def on_limit(result: Plan) -> bool:
     )
 
 
-def affordable(result: Plan, factor: int = 1) -> SimulationSpec:
+def spec_for_curves(result: Plan, factor: int = 1) -> SimulationSpec:
     """Give the result's job with the runs that one point gets."""
     spec = result.spec.fastest()
     most = QUICK_RUNS if has_closed_form(spec) else FITTED_RUNS
@@ -56,12 +56,12 @@ def runs_with_losses(spec: SimulationSpec) -> int:
 
 def plan_tables(result: Plan) -> dict[str, pd.DataFrame]:
     """Give the points of both curves, and the margins; none for a very large study with losses."""
-    spec = affordable(result)
+    spec = spec_for_curves(result)
     if spec.draw == "subjects" and sum(spec.design.sizes) > LARGEST_STUDY:
         return {}
     count = POINTS if spec.draw == "statistics" else POINTS_WITH_LOSSES
     along = _ratios if on_limit(result) else _sizes
-    certain = affordable(result, FOR_THE_ERROR).without_uncertainty()
+    certain = spec_for_curves(result, FOR_THE_ERROR).without_uncertainty()
     tables = {
         "power": [
             row for variant in _for_each_alpha(result, spec) for point in along(variant, count)
@@ -161,10 +161,10 @@ def plan_figures(result: Plan) -> dict[str, "Figure"]:
             mark(first, sum(spec.design.sizes), _result_probability(result))
         first.axes[0].set_ylim(0, 102)
         if isinstance(result, SampleSize):
-            level(first, result.target, "Target")
+            reference_line(first, result.target, "Target")
         second = curve(tables["type1_error"], "cv_wr", "True CVwR (%)", "Type I error")
         for alpha in {endpoint.rule.alpha for endpoint in spec.endpoints}:
-            level(second, alpha, "Nominal alpha")
+            reference_line(second, alpha, "Nominal alpha")
         if on_limit(result):
             mark(second, 100 * spec.design.cv_wr, _result_probability(result))
         second.axes[0].set_ylim(0, 1.1 * second.axes[0].get_ylim()[1])
@@ -211,6 +211,6 @@ def mark(figure: "Figure", x: float, chance: float) -> None:
     )  # fmt: skip
 
 
-def level(figure: "Figure", chance: float, name: str) -> None:
+def reference_line(figure: "Figure", chance: float, name: str) -> None:
     """Draw a level across."""
     figure.axes[0].axhline(100 * chance, color=draw.INK, linestyle=":", label=name)

@@ -23,7 +23,7 @@ from replicatebe._document import (
 from replicatebe.report import _drawing as draw
 from replicatebe.report import _provenance
 from replicatebe.report._planning import assumptions
-from replicatebe.report._planning_curves import curve, level
+from replicatebe.report._planning_curves import curve, reference_line
 from replicatebe.report._two_stage import plan_line, plan_table
 from replicatebe.simulation.results import origin
 from replicatebe.simulation.runner import has_closed_form, on_the_limit
@@ -85,9 +85,9 @@ def simulated_figures(result: Simulated) -> dict[str, "Figure"]:
         for key, name in CURVES.items():
             figure = figures[key] = curve(tables[key], "cv_wr", "True CVwR (%)", name)
             if key == "power":
-                level(figure, result.plan.power, "Target")
+                reference_line(figure, result.plan.power, "Target")
             else:
-                level(figure, result.plan.alpha, "Nominal alpha")
+                reference_line(figure, result.plan.alpha, "Nominal alpha")
             figure.axes[0].set_ylim(0, 1.1 * figure.axes[0].get_ylim()[1])
             draw.legend_below(figure)
     return figures

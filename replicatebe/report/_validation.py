@@ -141,7 +141,10 @@ def _requirements(result: Validation) -> PrintedTable:
         for row in requirements.itertuples():
             evidence = result.cases["evidence"][result.cases["requirement"] == row.requirement]
             sources = dict.fromkeys(_SOURCES[kind] for kind in evidence.value_counts().index)
-            differences = figure(abs(row.largest_difference), 2), figure(row.its_tolerance, 2)
+            differences = (
+                _printed_value(abs(row.largest_difference), 2),
+                _printed_value(row.its_tolerance, 2),
+            )
             cells = [row.requirement, row.text, *_tally(row)[1:], " ".join(sources), *differences]
             rows.append(Row(cells, _style(row)))
     header = ("Name", "Requirement", *_COUNTS[1:], "Sources", "Largest difference", "Its tolerance")
@@ -273,7 +276,7 @@ def _datasets(table: pd.DataFrame) -> PrintedTable:
     return PrintedTable("datasets", "Data files, by origin", header, "lcn", rows, note, "dense")
 
 
-def figure(value: Any, digits: int = 10) -> str:
+def _printed_value(value: Any, digits: int = 10) -> str:
     """Print a case's number or text."""
     if isinstance(value, str):
         return value or NONE
@@ -296,7 +299,7 @@ def _differences(result: Validation, keys: Keys) -> Iterator[Block]:
     for reason, cases in result.differences.groupby("reason", sort=False):
         rows.append(Row([reason], "group"))
         for case in cases.itertuples():
-            figures = figure(case.published), figure(case.observed, 7)
+            figures = _printed_value(case.published), _printed_value(case.observed, 7)
             source = keys.sources[case.source, "known-difference"]
             rows.append(Row([str(case.case), _call(case), case.quantity, *figures, source]))
     header = ("Case", "Data set and call", "Quantity", "Published", "Observed", "Source")
@@ -359,10 +362,10 @@ def _case(case: Any, keys: Keys) -> Row:
     cells = (
         str(case.case),
         case.quantity,
-        figure(case.expected),
-        figure(case.observed),
-        figure(case.difference, 3),
-        figure(case.tolerance, 6),
+        _printed_value(case.expected),
+        _printed_value(case.observed),
+        _printed_value(case.difference, 3),
+        _printed_value(case.tolerance, 6),
         keys.reasons[case.reason],
         keys.sources[case.source, case.evidence],
         case.status,

@@ -125,14 +125,14 @@ def _rescaled(estimators: Estimators, centre: float, error: Floats, scale: Float
             centre + scale * (drawn.estimate - centre + error), scale * drawn.se, drawn.df
         )
 
-    def spread(drawn: VarianceEstimate) -> VarianceEstimate:
+    def variance(drawn: VarianceEstimate) -> VarianceEstimate:
         return VarianceEstimate(scale**2 * drawn.variance, drawn.df)
 
     return Estimators(
         estimators.studies,
         lambda: difference(estimators.contrast()),
-        lambda treatment: spread(estimators.spread_by_contrasts(treatment)),
-        lambda treatment: spread(estimators.spread_by_anova(treatment)),
+        lambda treatment: variance(estimators.spread_by_contrasts(treatment)),
+        lambda treatment: variance(estimators.spread_by_anova(treatment)),
         lambda needed: difference(estimators.fit(needed)),
     )
 

@@ -278,7 +278,7 @@ def estimators_from_statistics(
     doses = np.stack([test.sum(axis=1), (~test).sum(axis=1)])
     size_factor = drawn.counts[0] / scenario.sizes[0]
 
-    def spread(squares: Any, df: Floats) -> VarianceEstimate:
+    def mean_square(squares: Any, df: Floats) -> VarianceEstimate:
         df = np.where(df > 0, df, np.nan)
         return VarianceEstimate(*(np.broadcast_to(array, studies) for array in (squares / df, df)))
 
@@ -286,16 +286,18 @@ def estimators_from_statistics(
         squares = _weighted(regression.weights, drawn.squares)
         if len(lack_of_fit):
             squares = squares + size_factor * np.einsum("rb,rb->b", lack_of_fit, lack_of_fit)
-        return spread(squares, regression.scaled_df(size_factor))
+        return mean_square(squares, regression.scaled_df(size_factor))
 
     def by_contrasts(treatment: int) -> VarianceEstimate:
-        return spread(drawn.first_doses[treatment], (doses[treatment] > 1) @ (drawn.counts - 1))
+        return mean_square(
+            drawn.first_doses[treatment], (doses[treatment] > 1) @ (drawn.counts - 1)
+        )
 
     def contrast() -> Difference:
         both, taking = reducer(scenario).cells.doses.all(axis=0) * 1.0, doses.all(axis=0)
         squares = _weighted(np.concatenate([[0, 0], both, -2 * both, both]), drawn.squares)
         counts, means = drawn.counts[taking], drawn.forms["contrasts"]
-        within = spread(squares, (counts - 1).sum(axis=0))
+        within = mean_square(squares, (counts - 1).sum(axis=0))
         return mean_contrast(counts.T, means.T, within, np.zeros(len(counts), int))
 
     def fit(needed: Bools) -> Difference:

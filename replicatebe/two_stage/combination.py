@@ -35,7 +35,7 @@ def conditional_critical_value(weights: Weights, critical: float, first: Any) ->
     return np.min([(critical - math.sqrt(w) * first) / math.sqrt(1 - w) for w in weights], axis=0)
 
 
-def _chance(weights: Weights, early: float, late: float) -> float:
+def _rejection_probability(weights: Weights, early: float, late: float) -> float:
     """Give the null chance that stage 1 reaches one value, or else both stages another."""
     from scipy import integrate
 
@@ -52,7 +52,9 @@ def critical_value(weights: Weights, alpha: float) -> float:
     """Give the score, the same at both stages, that holds the type I error at alpha."""
     from scipy import optimize
 
-    return optimize.brentq(lambda c: _chance(weights, c, c) - alpha, 0, FAR, xtol=1e-11)
+    return optimize.brentq(
+        lambda c: _rejection_probability(weights, c, c) - alpha, 0, FAR, xtol=1e-11
+    )
 
 
 def repeated_interval(
@@ -77,7 +79,10 @@ def median_unbiased(
 
         def excess(null: float) -> float:
             return side * (
-                0.5 - _chance(weights, critical - side * null / first.se, final_score(null))
+                0.5
+                - _rejection_probability(
+                    weights, critical - side * null / first.se, final_score(null)
+                )
             )
 
         return _root(excess, first, second)

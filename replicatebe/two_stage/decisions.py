@@ -24,8 +24,8 @@ from replicatebe.two_stage.stages import (
     PerLimit,
     PowerTarget,
     Stage,
-    least_blocks,
     pooled,
+    required_blocks,
     stage_design,
     stage_power,
 )
@@ -78,15 +78,19 @@ def interim(endpoint: EndpointPlan, first: Stage) -> EndpointInterim:
     power[asked] = interim_power(endpoint, first.take(asked))
     has_power = power >= plan.power
     if plan.is_potvin:
-        alpha[has_power] = last_alpha(plan)
-        passed = np.where(has_power, _passes(endpoint, first.difference, last_alpha(plan)), passed)
+        alpha[has_power] = interim_power_alpha(plan)
+        passed = np.where(
+            has_power, _passes(endpoint, first.difference, interim_power_alpha(plan)), passed
+        )
     undecided = ~(passed | failed)
     stops = {"power": has_power} if plan.is_potvin or "power" in plan.futility else {}
-    stops = {name: undecided & holds for name, holds in (stops | _futile(plan, first)).items()}
+    stops = {
+        name: undecided & holds for name, holds in (stops | _futility_stops(plan, first)).items()
+    }
 
     going = np.flatnonzero(np.logical_and.reduce([undecided, *(~s for s in stops.values())]))
     n2 = np.zeros(len(failed), dtype=int)
-    n2[going] = _size(endpoint, first.take(going), power[going])
+    n2[going] = _reestimated_size(endpoint, first.take(going), power[going])
     if "n" in plan.futility:
         stops["n"] = (n2 > 0) & (first.subjects + n2 > plan.futility["n"])
         n2[stops["n"]] = 0
@@ -120,7 +124,7 @@ def final_scores(endpoint: EndpointPlan, first: Difference, second: Difference) 
     return combination.combined(endpoint.plan.weights, *each)
 
 
-def last_alpha(plan: Protocol) -> float:
+def interim_power_alpha(plan: Protocol) -> float:
     """Give the level for which the interim power is worked out."""
     return plan.alpha if plan.method == "potvin-c" else plan.stage_levels[1]
 
@@ -129,7 +133,7 @@ def interim_power(endpoint: EndpointPlan, first: Stage) -> Floats:
     """Give the power that stage 1 had, at the planned ratio and its own standard error."""
     _, se, df = first.difference
     df = df[:1] if (df == df[:1]).all() else df  # what depends on it is then worked out once
-    t = t_quantile(df, last_alpha(endpoint.plan))
+    t = t_quantile(df, interim_power_alpha(endpoint.plan))
     noncentrality = np.array(endpoint.distances(math.log(endpoint.plan.ratio), se))
     return stage_power(endpoint.plan.power_method, noncentrality, np.array([t, t]), df)
 
@@ -158,7 +162,7 @@ def _passes(endpoint: EndpointPlan, difference: Difference, alpha: float) -> Boo
     return decide(rule, RuleEstimates.of_model(difference), rounding).passed
 
 
-def _futile(plan: Protocol, first: Stage) -> dict[str, Bools]:
+def _futility_stops(plan: Protocol, first: Stage) -> dict[str, Bools]:
     stops = {}
     for name in sorted(plan.futility.keys() & {"interval", "ratio"}):
         ratio = np.exp(first.difference.estimate)
@@ -167,7 +171,7 @@ def _futile(plan: Protocol, first: Stage) -> dict[str, Bools]:
     return stops
 
 
-def _size(endpoint: EndpointPlan, first: Stage, power: Floats) -> Ints:
+def _reestimated_size(endpoint: EndpointPlan, first: Stage, power: Floats) -> Ints:
     plan, stage, least = (
         endpoint.plan,
         stage_design(endpoint.sequences, endpoint.method),
@@ -179,10 +183,10 @@ def _size(endpoint: EndpointPlan, first: Stage, power: Floats) -> Ints:
         score, stage = -special.ndtri(plan.levels[1]), stage._replace(df_lost=stage.df_lost + 1)
         distances = endpoint.distances(math.log(plan.ratio), np.sqrt(first.variance))
         target = PowerTarget(distances, (score, score), plan.power)
-        n2 = each * least_blocks(plan.power_method, target, stage, 2, most) - first.evaluable
+        n2 = each * required_blocks(plan.power_method, target, stage, 2, most) - first.evaluable
     else:
         target = conditional_target(endpoint, first, power)[1]
-        n2 = each * least_blocks(plan.power_method, target, stage, least // each, most)
+        n2 = each * required_blocks(plan.power_method, target, stage, least // each, most)
     n2 = np.maximum(n2, least)
     if plan.reserve:
         n2 = each * np.ceil(n2 * (1 + plan.reserve) / each - 1e-9)

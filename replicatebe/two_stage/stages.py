@@ -143,7 +143,7 @@ class PowerTarget(NamedTuple):
     power: Any
 
 
-def least_blocks(
+def required_blocks(
     method: str, target: PowerTarget, stage: StageDesign, fewest: Any, most: Any
 ) -> Ints:
     """Give the fewest blocks that reach a goal, within some bounds."""
@@ -160,7 +160,7 @@ def least_blocks(
 
     # The search starts from what the harder test alone would need, were the variance known.
     alone = ((figures[2:4] + special.ndtri(figures[4])) / figures[:2]).max(axis=0).clip(0, 1e3)
-    return _least(is_enough, (alone**2).astype(int) + 2, fewest, most)
+    return _smallest_sufficient(is_enough, (alone**2).astype(int) + 2, fewest, most)
 
 
 def normal_approximation_power(
@@ -178,7 +178,9 @@ def normal_approximation_power(
     return each.sum(axis=0) - 1, error
 
 
-def _least(is_enough: Callable[[Ints, Ints], Bools], guess: Ints, fewest: Any, most: Any) -> Ints:
+def _smallest_sufficient(
+    is_enough: Callable[[Ints, Ints], Bools], guess: Ints, fewest: Any, most: Any
+) -> Ints:
     """Step away from each study's guess, ever further, and then bisect."""
     short, enough = fewest - 1 + 0 * guess, np.maximum(most, fewest) + 0 * guess
     studies, step = np.flatnonzero(enough - short > 1), 1

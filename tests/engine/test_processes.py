@@ -88,7 +88,7 @@ def test_a_program_from_the_cache_of_jax_is_never_sealed_as_ours(tmp_path):
 
 def test_one_rejected_option_leaves_the_others():
     options = {"xla_cpu_enable_fast_math": False, "xla_no_such_option": True}
-    assert compiled._known(options) == {"xla_cpu_enable_fast_math": False}
+    assert compiled._supported_options(options) == {"xla_cpu_enable_fast_math": False}
     with compiled.float64_on_cpu():
         assert compiled.Program.compile(jax.numpy.square, (np.array(3.0),), options)(3.0) == 9
 

@@ -44,7 +44,7 @@ def test_the_search_finds_the_least_size():
     random, count = np.random.default_rng(6), 1500
     rooms, scores = random.uniform(0.3, 2, (2, count)), random.uniform(-2, 3, (2, count))
     target, blocks = random.uniform(0.3, 0.95, count), np.arange(2, 61)
-    found = stages.least_blocks(
+    found = stages.required_blocks(
         "exact", stages.PowerTarget(rooms, scores, target), StageDesign(2, 1, 2, 2), 2, 61
     )
     enough = [

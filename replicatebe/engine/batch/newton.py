@@ -23,7 +23,7 @@ from replicatebe.engine.batch.likelihood import (
 )
 from replicatebe.engine.batch.tensors import column_sum, keep, product, sweep, traces, unpacked
 from replicatebe.engine.solution import Solution, Status
-from replicatebe.engine.solve import BACKTRACK, FLAT, LONGEST_STEP, judge
+from replicatebe.engine.solve import BACKTRACK, FLAT, LONGEST_STEP, check_step
 from replicatebe.engine.start import FEW_DF, FLOOR, LEAST_BETWEEN, PILOT_WEIGHT, Start
 from replicatebe.engine.statistics import (
     Statistics,
@@ -92,8 +92,8 @@ def moment_estimates(statistics: Statistics, design: CovarianceDesign, common: b
         Status.UNFINISHED.value,
     )
     few_repeats = ((design.contrasts > 0) & (df[:2] <= FEW_DF)).any(axis=0) & (not common)
-    thin = few_repeats | (jnp.minimum(between_df, pairs - 2) <= FEW_DF)
-    return Start(keep(variances), kept[3], status, thin)
+    few_df = few_repeats | (jnp.minimum(between_df, pairs - 2) <= FEW_DF)
+    return Start(keep(variances), kept[3], status, few_df)
 
 
 class Chart(NamedTuple):
@@ -185,7 +185,7 @@ class Direction(NamedTuple):
 
     step: Array  # (coordinates, studies)
     decrement: Array  # (studies,)
-    weakest: Array  # (studies,): the least curvature along a free coordinate
+    least_curvature: Array  # (studies,): the least curvature along a free coordinate
     singular: Array  # (studies,): the bound holds the point where it is
     landing: Array  # (studies,): the step ends on the bound, from inside it
     vanished: Array  # (2, studies)
@@ -224,14 +224,14 @@ def direction(
         blocked & (chart.distance_to_bound == 0),
         blocked & (chart.distance_to_bound > 0),
     )
-    weakest = jnp.minimum(pivots.min(axis=0), jnp.where(singular, jnp.inf, swept[-1, -1]))
+    least_curvature = jnp.minimum(pivots.min(axis=0), jnp.where(singular, jnp.inf, swept[-1, -1]))
     shrink = keep(LONGEST_STEP / jnp.abs(step).max(axis=0).clip(LONGEST_STEP))
     inverse = -units * sweep_column(swept, size - 1, jnp.where(singular, 0.0, inverse_pivot))
     decrement = -product("i,i->", step, gradient)
     return Direction(
         keep(step * unit * shrink[None]),
         decrement,
-        weakest,
+        least_curvature,
         singular,
         landing,
         vanished,
@@ -279,8 +279,8 @@ def minimise(
         moved = jnp.maximum(take_step(search.best, search.step, common), lowest)
         trial = keep(jnp.where((active & (count > 0) & (count <= limit))[None], moved, search.best))
         point, newton = examine(trial)
-        accepted, arrived = judge(
-            search, point.m2reml, newton.decrement, newton.weakest, newton.landing
+        accepted, arrived = check_step(
+            search, point.m2reml, newton.decrement, newton.least_curvature, newton.landing
         )
         accepted = keep(active & accepted)
         search = Search(
@@ -312,7 +312,7 @@ def minimise(
         status=search.status,
         iterations=search.iterations,
         decrement=jnp.abs(newton.decrement),
-        flat=newton.weakest < FLAT,
+        flat=newton.least_curvature < FLAT,
         singular=newton.singular,
         vanished=newton.vanished,
         m2reml=point.m2reml,
@@ -322,7 +322,7 @@ def minimise(
         covariance=point.covariance,
         slopes=point.slopes,
     )
-    return solution, first.thin
+    return solution, first.few_df
 
 
 def minimise_in_lanes(

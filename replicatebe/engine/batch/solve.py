@@ -33,9 +33,9 @@ def solve(batch: Batch, *, common: bool, capacity: int) -> Solution:
     """
     structure = METHOD_B if common else FDA
     newton = functools.partial(_newton, common=common, capacity=LANES * -(-capacity // LANES))
-    solution, thin = newton(batch, None, stragglers=STRAGGLERS)
-    _gather(solution, batch, newton)
-    _restart(solution, np.flatnonzero(needs_restarts(solution, thin)), batch, newton, structure)
+    solution, few_df = newton(batch, None, stragglers=STRAGGLERS)
+    _finish_stragglers(solution, batch, newton)
+    _restart(solution, np.flatnonzero(needs_restarts(solution, few_df)), batch, newton, structure)
     _finish_by_bfgs(solution, batch, newton, structure)
     return solution
 
@@ -64,21 +64,21 @@ def _window(array: Floats, first: int, capacity: int) -> Floats:
     return filled
 
 
-def _gather(solution: Solution, batch: Batch, newton: Newton) -> None:
+def _finish_stragglers(solution: Solution, batch: Batch, newton: Newton) -> None:
     """Let the unfinished studies go on from where they stand."""
     studies = np.flatnonzero(solution.status == Status.UNFINISHED)
     if len(studies):
         rest, _ = newton(batch.select(studies), solution.variances[:, studies])
         rest = rest._replace(iterations=rest.iterations + solution.iterations[studies])
-        for mine, theirs in zip(solution, rest, strict=True):
-            mine[..., studies] = theirs
+        for target, source in zip(solution, rest, strict=True):
+            target[..., studies] = source
 
 
 def _adopt(solution: Solution, studies: Ints, other: Solution) -> None:
     """Take other fits of some studies, where they converged and are better."""
     better = improves(other, solution.status[studies], solution.m2reml[studies])
-    for mine, theirs in zip(solution, other, strict=True):
-        mine[..., studies[better]] = theirs[..., better]
+    for target, source in zip(solution, other, strict=True):
+        target[..., studies[better]] = source[..., better]
 
 
 def _restart(

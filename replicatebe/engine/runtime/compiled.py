@@ -85,7 +85,7 @@ def run(function: Callable[..., Any], *arrays: Any, use: str = "often", **static
             fixed = functools.partial(function, **static)
             with _compiling.setdefault(key, threading.Lock()):
                 if key not in _programs:
-                    _programs[key] = _obtain(key, fixed, arrays, _OPTIONS[use])
+                    _programs[key] = _load_or_compile(key, fixed, arrays, _OPTIONS[use])
         return _programs[key](*arrays)
 
 
@@ -131,7 +131,7 @@ class Program:
         try:
             return cls(lowered.compile(options), results)
         except jax.errors.JaxRuntimeError:
-            return cls(lowered.compile(_known(options)), results)
+            return cls(lowered.compile(_supported_options(options)), results)
 
     @classmethod
     def loads(cls, content: bytes) -> "Program":
@@ -158,7 +158,7 @@ class Program:
         return jax.tree.unflatten(self.tree, leaves)
 
 
-def _obtain(
+def _load_or_compile(
     key: tuple[Any, ...], function: Callable[..., Any], arrays: Any, options: dict[str, Any]
 ) -> Program:
     def tried(content: bytes) -> Program:
@@ -186,7 +186,7 @@ def _obtain(
     return program
 
 
-def _known(options: dict[str, Any]) -> dict[str, Any]:
+def _supported_options(options: dict[str, Any]) -> dict[str, Any]:
     known, nothing = {}, jax.jit(lambda: 0).lower()
     for name, value in options.items():
         with contextlib.suppress(jax.errors.JaxRuntimeError):
