@@ -1,4 +1,8 @@
-"""The flags that describe a scenario and its rule, shared by the planning commands."""
+"""The flags that the planning commands share.
+
+They describe a scenario and its rule, say how much to simulate and where, and give several
+endpoints and pilots as lists of NAME=VALUE.
+"""
 
 import contextlib
 import dataclasses
@@ -150,7 +154,7 @@ Uncertain = Annotated[
 
 
 def for_endpoints(endpoints: list[str], scenario: Any, rule: Any) -> dict[str, Any]:
-    """Give each endpoint the flags' scenario and rule, with its own changes."""
+    """Give each endpoint the flags' scenario and rule, with the changes that it names."""
     if rule.name != "fda":
         raise InputError("Each endpoint names its rule, so leave out --rule.")
     parts = [re.split(r",(?=[\w-]+=)", text, maxsplit=1) for text in endpoints]

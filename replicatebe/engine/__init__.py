@@ -2,10 +2,11 @@
 
 In reading order:
 
-    statistics, blocks   the data, reduced to a few small matrices
+    statistics           the data, reduced to a few small matrices
     likelihood           -2 REML as a function of the five variances
     structures           the variances as functions of a model's parameters
-    start, newton, bfgs  the search, which solve directs and solution reports
+    start                moment estimates, from which the search begins
+    solve, solution      the search by Newton's method and BFGS, and its result
     degrees_of_freedom, kenward_roger
 
 `batch` is the same model tuned for thousands of simulated studies, and `runtime` compiles and

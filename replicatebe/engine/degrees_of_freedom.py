@@ -1,7 +1,7 @@
 """Denominator degrees of freedom, from the derivatives of a contrast's covariance.
 
 `slopes` holds those derivatives by each parameter on its first axis, and `uncertainty` is the
-parameters' own covariance, W = 2 H^-1.
+parameters' covariance, W = 2 H^-1.
 """
 
 import numpy as np

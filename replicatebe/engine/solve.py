@@ -1,4 +1,8 @@
-"""Damped Newton's method on -2 REML, with the gradient and the observed Hessian from autodiff."""
+"""Minimise -2 REML for one study, with the gradient and the observed Hessian from autodiff.
+
+`solve` directs the search. It tries damped Newton's method, then other starting values where the
+likelihood may have several maxima, and then BFGS if Newton's method has not converged.
+"""
 
 import functools
 from typing import Any, NamedTuple
@@ -22,7 +26,7 @@ from replicatebe.engine.structures import (
     variances_from,
 )
 
-# On g' H^-1 g. It leaves each variance within 3e-7 of its own standard error from the optimum.
+# On g' H^-1 g. It leaves each variance within 3e-7 of its standard error from the optimum.
 TOLERANCE = 1e-13
 # Below this, rounding can hide a real improvement or stop the decrement from falling further.
 NEARLY = 1e-7
@@ -71,7 +75,7 @@ class Direction(NamedTuple):
 
 
 def direction(gradient: Array, hessian: Array, held: Array, distance_to_bound: Array) -> Direction:
-    """Minimise the local quadratic, where the last parameter can fall by no more than `room`.
+    """Minimise the local quadratic, without taking the last parameter below its bound.
 
     Pivots count by their size alone, so that negative curvature also leads downhill.
     """
@@ -82,7 +86,7 @@ def direction(gradient: Array, hessian: Array, held: Array, distance_to_bound: A
         pivot = matrix[column, column]
         return sweep_column(matrix, column, 1 / jnp.abs(pivot).clip(FLAT / 10)), pivot
 
-    # Sweeping the other parameters leaves their own inverse, and how they follow the last one.
+    # Sweeping the other parameters leaves their inverse, and how they follow the last one.
     swept, pivots = jax.lax.scan(sweep, hessian, jnp.arange(len(held) - 1))
     others = jnp.pad(-swept[:-1, :-1], (0, 1))
     follow, curvature = jnp.append(-swept[-1, :-1], 1.0), swept[-1, -1]
@@ -263,7 +267,7 @@ def solve(blocks: Blocks, start: Start, structure: Structure, optimizer: str) ->
         return other if improves(other, best.status, best.m2reml) else best
 
     best = by_newton(start.variances) if optimizer == "newton" else by_bfgs()
-    # Under fa0(1) each sign of the correlation has an optimum of its own.
+    # Under fa0(1) each sign of the correlation has a separate optimum.
     if needs_restarts(best, start.few_df or structure.between == "fa0(1)"):
         for variances in other_starts(best.variances, structure):
             best = better(best, by_newton(variances))

@@ -27,7 +27,7 @@ STARTS: dict[str, list[tuple[float, float, float]]] = {
 
 
 class Start(NamedTuple):
-    """The outcome of a first look at a study, or at each study of a batch."""
+    """Starting values and what can be estimated, for a study or for each study of a batch."""
 
     variances: Any  # (5,); a within-subject variance that cannot be estimated is zero
     kept: Any  # (effects,): the column of X is not aliased
@@ -90,7 +90,7 @@ def _within(squares: Floats, df: Floats, replicated: Bools) -> Floats:
     """Estimate each treatment's within-subject variance from the first three regressions."""
     mean_squares = squares / np.maximum(df, 1)
     each = np.where(df[:2] > 0, mean_squares[:2], mean_squares[2])
-    # Without df of its own, a variance borrows the smallest at hand, which also sets its floor.
+    # A variance without df borrows the smallest at hand, which also sets its floor.
     return np.where(df[:2] > 0, each, each.min()) * replicated
 
 

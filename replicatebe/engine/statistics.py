@@ -1,15 +1,17 @@
-"""Reduce subjects' values to a few cross-product matrices.
+"""The sufficient statistics of a study, which are a few cross-product matrices.
 
 Each subject's values are rotated into a mean of T, a mean of R, and contrasts within each
 treatment. Subjects with the same numbers of T and R values form a class, whose means share one
 covariance matrix. So [X y]' V^-1 [X y] is a weighted sum of matrices that do not depend on the
 variances, and the work of an iteration does not depend on the number of subjects.
 
-Sweeping the columns of X in [X y]'[X y] leaves -(X'X)^-1 in their place, the coefficients in the
-last column, and the residual sum of squares in the corner.
+`least_squares` solves a regression from such a matrix with the sweep operator. Sweeping the
+columns of X in [X y]'[X y] leaves -(X'X)^-1 in their place, the coefficients in the last column,
+and the residual sum of squares in the corner.
 
-An orthogonal rotation turns a subject's nT values of Test into sqrt(nT) times their mean and
-nT - 1 contrasts, and likewise for Reference. V then falls into blocks V_b = Z_b G Z_b' + R_b:
+`Blocks` arranges one study's statistics for the likelihood. An orthogonal rotation turns a
+subject's nT values of Test into sqrt(nT) times their mean and nT - 1 contrasts, and likewise for
+Reference. V then falls into independent blocks V_b = Z_b G Z_b' + R_b of at most two values:
 
     a contrast within T or within R    Z_b = 0
     a subject's two means              Z_b = diag(sqrt(nT), sqrt(nR))
@@ -46,7 +48,7 @@ class Statistics(NamedTuple):
 
 
 def within_subjects(statistics: Statistics) -> tuple[Any, Any]:
-    """Give the weights that sum the products about each subject's own mean, and their number.
+    """Give the weights that sum the products about each subject's mean, and their number.
 
     These are what remains once every subject has a fixed effect.
     """
@@ -118,12 +120,12 @@ def _pattern_forms(
     return doses_by_class, forms, member, product_positions(member, doses_by_class.shape[1])
 
 
-# A column is aliased when less than this share of its sum of squares is its own.
+# A column is aliased when the earlier ones leave less than this share of its sum of squares.
 ALIASED = 1e-10
 
 
 def sweep_column(matrix: Any, column: Any, inverse_pivot: Any) -> Any:
-    """Sweep one column of (size, size, ...). An inverse pivot of zero takes it out instead."""
+    """Sweep one column of (size, size, ...) in NumPy or JAX. An inverse pivot of 0 removes it."""
     xp = matrix.__array_namespace__()
     chosen = (xp.arange(len(matrix)) == column).reshape(-1, *[1] * (matrix.ndim - 2))
     row = xp.where(chosen, -1.0, matrix[column])
@@ -213,10 +215,11 @@ FEWEST_EFFECTS = 8
 
 
 def padded(blocks: Blocks) -> Blocks:
-    """Add empty kinds of block, and effects in front of the study's own.
+    """Bring a study to one of a few shapes, so that one compiled program serves all ordinary ones.
 
-    Each further effect has one value of its own, which is zero and has a variance of 1, so neither
-    -2 REML nor any other estimate changes.
+    Empty kinds of block are added, and dummy effects in front of the real ones. Each dummy has a
+    single value, which is zero and has a variance of 1, so neither -2 REML nor any estimate
+    changes.
     """
     kinds, *_, columns = blocks.products.shape
     effects = max(FEWEST_EFFECTS, 1 << (columns - 2).bit_length())

@@ -1,7 +1,10 @@
-"""Three-arm biosimilarity on an ordinal endpoint (Yoo and Kim, 2020).
+"""Equivalence of categorical data: an ordinal endpoint in three arms, and two category profiles.
 
-theta is the association between Test and the average of two Reference batches, divided by that
-between the batches. Arrays are (..., 3, categories): Test, then the two batches.
+The ordinal test is Yoo and Kim's (2020). Its theta is the association between Test and the average
+of two Reference batches, divided by that between the batches. Its arrays are (..., 3, categories):
+Test, then the two batches.
+
+The test of profiles is that of Ocana and others (2008, section 3.3).
 """
 
 import math

@@ -1,4 +1,4 @@
-"""An estimate whose t statistic is referred to Student's distribution."""
+"""Intervals and p-values from Student's distribution, or from seeded resampling."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""Checks of the samples and options that the tests share."""
+"""The checked inputs of the tests: samples, options, and a crossover's complete subjects."""
 
 import math
 from collections.abc import Collection

@@ -1,4 +1,8 @@
-"""Two one-sided t tests on means and on geometric means, with or without the bootstrap."""
+"""Methods based on a t statistic for means or geometric means.
+
+Samples get two one-sided t tests, with or without the bootstrap. A fit's estimate, standard error
+and degrees of freedom give Westlake's and Hsu's intervals, and a posterior probability.
+"""
 
 import math
 from dataclasses import replace

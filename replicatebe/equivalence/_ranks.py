@@ -1,4 +1,8 @@
-"""Wilcoxon's two one-sided tests for a shift, with the Hodges-Lehmann estimate."""
+"""Methods based on ranks.
+
+Wilcoxon's two one-sided tests and the Hodges-Lehmann estimate are for a shift. The Brunner-Munzel
+test and the effect sizes are for how often x exceeds y.
+"""
 
 import math
 from bisect import bisect_left
@@ -72,7 +76,7 @@ def wilcoxon_crossover(
 ) -> Result:
     """Test a 2x2 crossover by ranks, free of any period effect.
 
-    "difference" tests T - R in the response's own units, as for Tmax. "ratio" tests T/R on logs.
+    "difference" tests T - R in the response's units, as for Tmax. "ratio" tests T/R on logs.
     """
     scale = check.one_of("scale", scale, ("difference", "ratio"))
     if scale == "difference":

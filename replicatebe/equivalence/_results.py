@@ -40,7 +40,7 @@ class Estimate:
     quantity: str  # what estimate, ci() and any bounds measure
     estimate: float
     n: tuple[int, ...]  # by sample, arm or sequence
-    details: dict[str, float] = field(default_factory=dict)  # the method's own figures and settings
+    details: dict[str, float] = field(default_factory=dict)  # the method's figures and settings
     excluded: tuple[str, ...] = ()  # subjects of a crossover who were left out
     warnings: tuple[str, ...] = ()
     _interval: Interval

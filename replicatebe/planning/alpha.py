@@ -29,20 +29,20 @@ class WorstCase:
     """The true CVwR at which a rule's type I error is largest."""
 
     cv_wr: float
-    type1_error: float  # at the rule's own alpha
+    type1_error: float  # at the nominal alpha
     alpha: float  # that holds the error there
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class AdjustedAlpha(PlanningResult):
-    """The largest alpha, up to the rule's own, that keeps the type I error within the rule's.
+    """The largest alpha, up to the rule's nominal one, that holds the type I error at the latter.
 
-    Its scenario has the ratio on the rule's limit, and its rule keeps its own alpha.
+    Its scenario has the ratio on the rule's limit, and its rule keeps the nominal alpha.
     """
 
     alpha: float
     type1_error: float  # at this alpha
-    unadjusted_error: float  # at the rule's own
+    unadjusted_error: float  # at the nominal alpha
     failed: int  # studies that could not be analysed; they count as not passing
     worst: WorstCase
 
@@ -148,7 +148,7 @@ def switching_cv(rule: Rule) -> float:
 
 
 def with_true_cv(spec: SimulationSpec, cv_wr: float) -> SimulationSpec:
-    """Move a job to another true CVwR, and its true ratio to the limit there."""
+    """Move a simulation to another true CVwR, and its true ratio to the limit there."""
     return on_the_limit(spec.changed(lambda scenario: with_cv_wr(scenario, cv_wr)))
 
 

@@ -37,7 +37,7 @@ def residual_variance(endpoint: SimulatedEndpoint) -> float | None:
 
 
 def exact_power(endpoint: SimulatedEndpoint, variance: float) -> float:
-    """Give the power without rounding, averaged over any doubt about the truth."""
+    """Give the power without rounding, averaged over any uncertainty in the true values."""
     model, uncertainty = regressions(endpoint.scenario).model, endpoint.uncertainty
     if model.df < 1:
         return 0.0
@@ -61,7 +61,7 @@ def tost_power(
 ) -> Floats:  # fmt: skip
     """Integrate the chance that both tests reject over the estimated SE (Owen's Q), for arrays.
 
-    rooms: from the lower limit to the truth, and from there to the upper limit, in true SEs.
+    noncentrality: the true log ratio's distance from each limit, lower first, in true SEs.
     quantiles: of t, for the test at each limit.
     """
     # Beyond this SE the interval is wider than the limits, or one test has no chance that counts.

@@ -28,7 +28,7 @@ def margins(
 ) -> pd.DataFrame:
     """Move one input at a time, on the same random numbers, and find where power is the floor.
 
-    The table is empty if the power is below the floor already. A pilot's doubts are left out.
+    The table is empty if the power is below the floor already. A pilot's uncertainty is left out.
     """
     spec = spec.without_uncertainty().fastest()
 

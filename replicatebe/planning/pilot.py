@@ -1,4 +1,4 @@
-"""What earlier studies tell about the ratio and the CV."""
+"""What earlier studies tell about the ratio and the CV, and a simulation centred on that."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""The chance that a study passes."""
+"""Power and assurance: the chance that a study passes."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -71,7 +71,7 @@ def planning_spec(
 
 
 def power_of(spec: SimulationSpec, executor: Executor | None = None) -> PassRate:
-    """Work out a job's power, or its assurance."""
+    """Work out the power, or the assurance if the true values are uncertain."""
     first = spec.endpoints[0]
     quantity: Any = "assurance" if first.uncertainty else "power"
     variance = None if spec.is_joint else residual_variance(first)

@@ -38,7 +38,7 @@ class SampleSize(PlanningResult):
     power: float  # with a pilot, the assurance
     target: float
     method: Literal["simulation", "exact"]
-    endpoints: Mapping[str, float] | None  # each one's own power, if there are several
+    endpoints: Mapping[str, float] | None  # each one's power, if there are several
 
     def margins(
         self, floor: float = USUAL_FLOOR, *, executor: Executor | None = None
@@ -74,7 +74,7 @@ def sample_size(
 ) -> SampleSize:
     """Find the fewest subjects to dose, in equal sequences, for a target power or assurance.
 
-    The scenario's dropouts and missing values are allowed for, and its own `n` is not used. The
+    The scenario's dropouts and missing values are allowed for, and its `n` is not used. The
     other arguments are those of `power`.
     """
     spec, of_pilot = planning_spec(scenario, rule, correlation, pilot, uncertain, runs, seed, draw)

@@ -28,7 +28,7 @@ QUICK_RUNS, FITTED_RUNS, RUNS_WITH_LOSSES, FOR_THE_ERROR = 100_000, 10_000, 5_00
 # Where subjects are drawn, the runs shrink for larger studies, until too few would be left.
 FULL_RUNS_UP_TO, LARGEST_STUDY = 50, 2_000
 POINTS, POINTS_WITH_LOSSES = 25, 9
-SIZES = 0.4, 2.0  # times the result's own
+SIZES = 0.4, 2.0  # times the result's sample size
 CVS, NARROW_CVS = (0.12, 0.60), (0.06, 0.30)
 
 
@@ -40,7 +40,7 @@ def on_limit(result: Plan) -> bool:
 
 
 def spec_for_curves(result: Plan, factor: int = 1) -> SimulationSpec:
-    """Give the result's job with the runs that one point gets."""
+    """Give the result's spec with the runs that one point gets."""
     spec = result.spec.fastest()
     most = QUICK_RUNS if has_closed_form(spec) else FITTED_RUNS
     if spec.draw == "subjects":
@@ -212,5 +212,5 @@ def mark(figure: "Figure", x: float, chance: float) -> None:
 
 
 def reference_line(figure: "Figure", chance: float, name: str) -> None:
-    """Draw a level across."""
+    """Draw a horizontal line at a probability."""
     figure.axes[0].axhline(100 * chance, color=draw.INK, linestyle=":", label=name)

@@ -87,7 +87,7 @@ TONES = {
     "open": ("8A5A00", "FFFAF0"),
     "plain": (BLUE, "FFFFFF"),
 }
-# The style of a table's cells and its size in points, by the table's own style.
+# The style of a table's cells and its size in points, by the table's style.
 CELLS = {"dense": ("Table Text Small", 7.5), "cases": ("Table Text Listing", 6.5)}
 USUAL_CELLS = ("Table Text", 8.5)
 CELL_MARGIN = 3.0  # points, on each side

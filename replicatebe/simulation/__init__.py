@@ -1,1 +1,10 @@
-"""Simulated studies, analysed by the same engine and rules as real ones."""
+"""Simulated studies, analysed by the same engine and rules as real ones.
+
+In reading order:
+
+    scenario, spec         the true values, and a checked request to simulate them
+    generator, estimators  drawing subjects, and the estimates that follow from them
+    sampling_distribution  drawing sufficient statistics instead, and their estimates
+    runner, workers        deciding each chunk of studies, and spreading chunks over workers
+    results                the pass rate, and what all planning results share
+"""

@@ -1,6 +1,6 @@
 """Draw subject-level data.
 
-Studies come in chunks, each seeded from the seed and its own index, and within a chunk one after
+Studies come in chunks, each seeded from the seed and its index, and within a chunk one after
 another. So a study's values depend on the seed and its number alone.
 """
 
@@ -46,7 +46,7 @@ class TrueParameters(NamedTuple):
     """Each value's mean, and what a standard normal adds to it. All are (sequences, periods)."""
 
     mean: Floats  # about that of Reference
-    within: Floats  # of the value's own normal
+    within: Floats  # of the value's within-subject normal
     first: Floats  # of the subject's first, which is the effect under Test
     second: Floats  # of the second, which is the rest of the effect under Reference
 
@@ -77,7 +77,7 @@ def draw_subjects(
     """Draw the first studies of a chunk, for endpoints that share their subjects and losses.
 
     mixing: (endpoints, independent sets of normals), a root of the endpoints' correlations.
-    sizes: of the sequences, if not the scenarios' own.
+    sizes: of the sequences, if they differ from the scenarios'.
     """
     design = scenarios[0]
     sequence = np.repeat(np.arange(len(design.sizes)), sizes or design.sizes)

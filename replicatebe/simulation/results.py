@@ -59,7 +59,7 @@ class PlanningResult:
 
 
 def result_fields(spec: SimulationSpec, simulated: bool = True) -> dict[str, Any]:
-    """Give the fields of `PlanningResult` that a job settles."""
+    """Give the fields of `PlanningResult` that follow from a spec."""
     first = spec.endpoints[0]
     fields: dict[str, Any] = {"scenario": first.scenario, "rule": first.rule}
     if spec.is_joint:
@@ -86,7 +86,7 @@ def binomial_interval(passes: int, runs: int, level: float) -> tuple[float, floa
 
 
 def each_alone(endpoints: Mapping[str, float] | None) -> list[str]:
-    """Word each endpoint's own chance, if there are several."""
+    """Word each endpoint's chance of passing, if there are several."""
     each = [f"{name} {show.percent(power, 3)}" for name, power in (endpoints or {}).items()]
     return [f"All endpoints must pass. Each alone: {', '.join(each)}."] if each else []
 
@@ -101,7 +101,7 @@ class PassRate(PlanningResult):
     passes: int = 0  # 0, like the next two, for an exact result
     failed: int = 0  # studies that could not be analysed; they count as not passing
     boundary: int = 0  # mixed-model fits that ended on the boundary, which is no failure
-    endpoints: Mapping[str, float] | None = None  # each one's own chance, if there are several
+    endpoints: Mapping[str, float] | None = None  # each one's chance, if there are several
     studies: pd.DataFrame | None = None  # a row for each study, if asked for
 
     def ci(self, level: float = 0.95) -> tuple[float, float]:

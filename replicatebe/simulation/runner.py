@@ -1,4 +1,4 @@
-"""Draw one chunk of a job's studies, and estimate what each endpoint's rule needs."""
+"""Simulate many studies in chunks, apply each endpoint's rule, and count how many pass."""
 
 import dataclasses
 import functools
@@ -50,7 +50,7 @@ def analyse(
 ) -> tuple[list[RuleEstimates], Bools]:
     """Give each endpoint's estimates, and mark (endpoints, studies) the fits on the boundary.
 
-    times: if statistics are drawn, how many times the job's subjects each study has.
+    size_factor: if statistics are drawn, each study's subjects as a multiple of the spec's.
     """
     boundary = np.zeros((len(spec.endpoints), count), dtype=bool)
     mixing = cholesky_factor(np.array(spec.correlation))
@@ -97,7 +97,7 @@ def _distribution(
 def _with_uncertainty(
     spec: SimulationSpec, by_endpoint: list[Estimators], mixing: Floats, random: np.random.Generator
 ) -> list[Estimators]:
-    """Give each study a truth of its own. The pilot's endpoints are correlated as the study's."""
+    """Draw true values for each study. The pilot's endpoints are correlated as the study's."""
     uncertainties = [
         endpoint.uncertainty for endpoint in spec.endpoints if endpoint.uncertainty is not None
     ]
@@ -162,7 +162,7 @@ def _run_chunk(spec: SimulationSpec, chunk: int, count: int) -> Tally:
 
 
 def run(spec: SimulationSpec, executor: Executor | None) -> Tally:
-    """Run a job. The outcome does not depend on the executor or on the order of its work."""
+    """Simulate. The outcome does not depend on the executor or on the order of its work."""
     counts, kept = np.zeros(3 + len(spec.endpoints), np.int64), {}
     work = functools.partial(_run_chunk, spec)
     with in_chunks(work, spec.runs, chunking(spec), executor) as finished:
@@ -174,7 +174,7 @@ def run(spec: SimulationSpec, executor: Executor | None) -> Tally:
 
 
 def pass_rate(spec: SimulationSpec, executor: Executor | None) -> PassRate:
-    """Run a job, and describe its outcome."""
+    """Simulate, and describe the outcome."""
     tally = run(spec, executor)
     passes, failed, boundary, *each = map(int, tally.counts)
     alone = {
@@ -240,7 +240,7 @@ def _study_table(rule: Rule, tally: Tally) -> pd.DataFrame:
 
 
 def on_the_limit(spec: SimulationSpec) -> SimulationSpec:
-    """Put the true ratio of a job's one endpoint on its rule's upper limit."""
+    """Put the true ratio of a spec's one endpoint on its rule's upper limit."""
     ratio = true_upper_limit(spec.endpoints[0].rule, spec.design.cv_wr)
     return spec.changed(lambda scenario: dataclasses.replace(scenario, ratio=ratio))
 
@@ -257,7 +257,7 @@ def type1_error(
 ) -> PassRate:
     """Simulate with the true ratio on the upper limit that the rule gives at the true CVwR.
 
-    The arguments are those of `simulate`; the scenario's own ratio is not used.
+    The arguments are those of `simulate`; the scenario's ratio is not used.
     """
     spec = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw))
     result = pass_rate(spec.keeping_studies(studies), executor)

@@ -1,12 +1,15 @@
-"""Draw what complete studies reduce to, from its exact law, without drawing their subjects.
+"""Draw each study's sufficient statistics instead of its subjects, and estimate from them.
+
+This is exact and much faster, but it cannot model dropouts or missing values.
 
 A sequence's mean values are normal. The squares about those means are independent of them, and
 fall into independent Wishart matrices: one for each treatment's first dose against its second, one
 for its further doses, and one for the means of T and R in each class of sequences. So a study of
 any size takes about a dozen random numbers.
 
-X'X is the same in every such study, so a regression is a fixed linear form of the sequences' mean
-values, and its residual is a fixed quadratic form of them plus the squares about them.
+X'X is the same in every complete study. So a regression's estimate is a fixed linear form of the
+sequences' mean values, and its residual is a fixed quadratic form of them plus the squares about
+them. `regressions` works these forms out once for each design.
 """
 
 import functools
@@ -76,7 +79,7 @@ class WishartBlock(NamedTuple):
 
 
 class SamplingDistribution(NamedTuple):
-    """The law of some endpoints' statistics."""
+    """The joint distribution of the endpoints' sufficient statistics."""
 
     sizes: Floats  # (sequences,)
     rows: list[dict[str, slice]]  # for each endpoint, where each named form is among the next two
@@ -103,7 +106,7 @@ def distribution_of(
     *,
     between: bool,
 ) -> SamplingDistribution:
-    """Work out the law for endpoints that share their design.
+    """Work out the distribution for endpoints that share their design.
 
     forms: for each endpoint, what is wanted of the mean values, as rows over sequences and periods.
     between: without it a subject's mean of R counts as 0, which no comparison within subjects sees.
@@ -149,7 +152,7 @@ def distribution_of(
         mean=np.concatenate([np.tensordot(s, t.mean) for s, t in zip(stacks, truths, strict=True)]),
         factor=factor(of_means),
         first_doses=[block(pairs[[t]], 1.0 * (doses[t] > 1)) for t in (TEST, REFERENCE)],
-        # Every contrast of one treatment's doses has the same law.
+        # Every contrast of one treatment's doses has the same distribution.
         further_doses=[block(pairs[[t]], (doses[t] - 2).clip(0)) for t in (TEST, REFERENCE)],
         classes=[block(means, 1.0 * (member == index)) for index in range(member.max() + 1)],
     )
@@ -161,14 +164,17 @@ def draw_statistics(
     count: int,
     size_factor: Any = 1.0,
 ) -> list[DrawnStatistics]:
-    """Draw each endpoint of some studies. times: how many times the law's subjects each has."""
+    """Draw each endpoint of some studies.
+
+    size_factor: each study's subjects, as a multiple of `distribution.sizes`.
+    """
     counts, endpoints = np.multiply.outer(distribution.sizes, size_factor), len(distribution.rows)
     normals = random.standard_normal((distribution.factor.shape[1], count))
     values = np.einsum("rk,kb->rb", distribution.factor, normals / np.sqrt(size_factor))
     values += distribution.mean[:, None]
 
     def products(block: WishartBlock, *entries: tuple[int, int]) -> list[list[Any]]:
-        """Give some entries of each endpoint's own part of a block."""
+        """Give some entries of each endpoint's part of a block."""
         if not (block.repeats.any() and block.factor.size):
             return [[0] * len(entries)] * endpoints
         x = wishart_root(random, block.factor, block.repeats @ (counts - 1), count)
@@ -207,7 +213,7 @@ class Regression(NamedTuple):
     df: float
 
     def scaled_df(self, size_factor: Any) -> Any:
-        """Give the df with so many times the subjects."""
+        """Give the df of a study with `size_factor` times the subjects."""
         return (self.df + self.rank) * size_factor - self.rank
 
 

@@ -1,6 +1,7 @@
-"""Marks on the numbers that the user did not give.
+"""The design and the true values from which studies are simulated.
 
-A mark on the number itself, unlike a list of names, stays true through `dataclasses.replace`.
+A number that the user did not give is marked as `Assumed` or `Derived`. A mark on the number
+itself, unlike a list of names, stays true through `dataclasses.replace`.
 """
 
 import dataclasses
@@ -59,7 +60,7 @@ class Scenario:
         cv_wt: The within-subject CV of Test; `cv_wr` is that of Reference.
         cv_bt: The between-subject CV of Test; `cv_br` is that of Reference. By default 0.5 in a
             crossover, and 0 for parallel groups, where `cv_wt` and `cv_wr` are then total CVs.
-        rho: The correlation of a subject's own effects under Test and Reference.
+        rho: The correlation of a subject's effects under Test and Reference.
         period_effects: What each period adds to the log values.
         dropout: The chance of leaving for good before each period after the first.
         missing: The chance of losing a single value.

@@ -23,17 +23,17 @@ INDEPENDENT = (
 
 
 class ParameterUncertainty(NamedTuple):
-    """How uncertain a scenario's truth is. It is drawn anew for each study."""
+    """How uncertain a scenario's true values are. They are drawn anew for each study."""
 
     df: float | None  # of the variances, if they are uncertain
-    se: float  # of the log ratio, at the scenario's own variances; 0 if the ratio is certain
+    se: float  # of the log ratio, at the scenario's variances; 0 if the ratio is certain
     source: str  # in words
 
 
 class SimulatedEndpoint(NamedTuple):
     """One endpoint's truth and its rule."""
 
-    name: str  # empty for a scenario on its own
+    name: str  # empty for a single, unnamed scenario
     scenario: Scenario
     rule: Rule
     uncertainty: ParameterUncertainty | None = None
@@ -156,7 +156,7 @@ class SimulationSpec:
         return replace(self, keep="all" if _checks.boolean("studies", studies) else "none")
 
     def without_uncertainty(self) -> "SimulationSpec":
-        """Leave out the doubts about the truth."""
+        """Take the true values as known, whatever a pilot leaves uncertain."""
         return replace(
             self,
             endpoints=tuple(endpoint._replace(uncertainty=None) for endpoint in self.endpoints),

@@ -1,4 +1,8 @@
-"""The interim and the final decision, on arrays over studies."""
+"""The interim and the final decision, on arrays over studies.
+
+Potvin's methods hold their level only for the designs and settings in which it was simulated, so
+the checks for those are here too.
+"""
 
 import dataclasses
 import math
@@ -130,7 +134,7 @@ def interim_power_alpha(plan: Protocol) -> float:
 
 
 def interim_power(endpoint: EndpointPlan, first: Stage) -> Floats:
-    """Give the power that stage 1 had, at the planned ratio and its own standard error."""
+    """Give the power that stage 1 had, at the planned ratio and its observed standard error."""
     _, se, df = first.difference
     df = df[:1] if (df == df[:1]).all() else df  # what depends on it is then worked out once
     t = t_quantile(df, interim_power_alpha(endpoint.plan))

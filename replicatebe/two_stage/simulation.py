@@ -1,4 +1,4 @@
-"""Draw and analyse the stages of one chunk of simulated studies."""
+"""Draw both stages of many studies, and run a plan on each."""
 
 import dataclasses
 import functools
@@ -107,7 +107,7 @@ def _of_subjects(
 def _of_statistics(
     spec: SimulationSpec, key: tuple[int, ...], count: int, size_factor: Any
 ) -> list[Stage]:
-    """times: how many times the job's subjects each study has."""
+    """Draw a stage's statistics, with `size_factor` times the spec's subjects in each study."""
     model, each = regressions(spec.design).model, np.broadcast_to(size_factor, count)
     subjects, factor, df = sum(spec.design.sizes) * each, model.factor / each, model.scaled_df(each)
 
@@ -224,7 +224,7 @@ def _run_chunk(
 
 
 def simulated(plan: Protocol, spec: SimulationSpec, executor: Executor | None = None) -> Simulated:
-    """Run a job. The outcome does not depend on the executor or on the order of its work."""
+    """Simulate. The outcome does not depend on the executor or on the order of its work."""
     counts, sizes, kept = np.zeros(3, np.int64), np.zeros(1, np.int64), {}
     work = functools.partial(_run_chunk, plan, spec)
     with in_chunks(

@@ -1,4 +1,4 @@
-"""What the decisions need to know of a stage that was run, and of one that is to be."""
+"""The estimates of a stage that was run, and the power and size of the next, over many studies."""
 
 import functools
 from collections.abc import Callable
@@ -134,7 +134,7 @@ def stage_power(method: str, noncentrality: Floats, quantiles: Floats, df: Float
 
 
 class PowerTarget(NamedTuple):
-    """What a stage is to achieve."""
+    """The power that a stage is to have, and the tests that it must pass."""
 
     distances: (
         PerLimit  # from each limit to the planned log ratio, over the residual standard deviation
@@ -146,7 +146,7 @@ class PowerTarget(NamedTuple):
 def required_blocks(
     method: str, target: PowerTarget, stage: StageDesign, fewest: Any, most: Any
 ) -> Ints:
-    """Give the fewest blocks that reach a goal, within some bounds."""
+    """Give the fewest blocks that reach the target power, within some bounds."""
     figures = np.array(np.broadcast_arrays(*target.distances, *target.scores, target.power))
     figures[:2] /= np.sqrt(stage.factor)
 

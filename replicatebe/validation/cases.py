@@ -1,4 +1,8 @@
-"""The cases, which are rows of CSV files in a folder for each topic."""
+"""The validation cases, and the published data sets that many of them need.
+
+The cases are rows of CSV files, in a folder for each topic. The published data sets are not ours
+to ship, so the package knows them by their hashes.
+"""
 
 import ast
 import csv

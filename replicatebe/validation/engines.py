@@ -51,7 +51,7 @@ def compare_engines(data: pd.DataFrame, model: str, df: str) -> Disagreement:
 
 
 def _stacked(studies: list[Statistics]) -> Statistics:
-    """Give studies of any designs the same classes, and empty columns in front of their own."""
+    """Give studies of any designs the same classes, and empty columns in front of the real ones."""
     doses = sorted({tuple(pair) for study in studies for pair in study.doses.T if pair.any()})
     width = max(study.products.shape[1] for study in studies)
     subjects = np.zeros((len(doses), len(studies)))

@@ -1,4 +1,4 @@
-"""The outcome of a validation."""
+"""Run the validation cases through the public API, and sum up the outcome."""
 
 import contextlib
 import dataclasses

@@ -34,7 +34,7 @@ class Batch(NamedTuple):
 
     @classmethod
     def of(cls, statistics: Statistics) -> "Batch":
-        """Take any studies, each as a cell of its own."""
+        """Take any studies, each as a separate cell."""
         products = np.moveaxis(statistics.products, 0, 2)
         xx, counts = products[np.tril_indices(len(products) - 1)], np.eye(products.shape[-1])
         return cls(counts, products[-1], statistics.subjects, xx, statistics.doses)

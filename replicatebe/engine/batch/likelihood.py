@@ -1,9 +1,4 @@
-"""The covariance V as weights on the reduced statistics, and their derivatives.
-
-`variances` is always (5, studies): between TT, TR and RR, then within T and within R. V is linear
-in these, which keeps the derivatives short. `directions` is (5, directions, studies): changes of
-the variances along which to differentiate. In products, v runs over the variances, a and b over the
-directions, c over the classes, and s, t and u over the two treatments.
+"""-2 REML with its gradient and Hessian, from the sufficient statistics of a batch.
 
 With M = [X y]' V^-1 [X y], C = Mxx^-1, u = (beta, -1) and Q = C + u u', and M_a the derivative
 of M along direction a:
@@ -13,6 +8,12 @@ of M along direction a:
     Hessian   = d2 log|V| + <Q, M_ab> - tr(C M_a C M_b) - 2 u' M_a C M_b u
 
 Beta is profiled out, as SAS does. These rules run many times faster on a batch than autodiff does.
+
+V^-1 enters as weights on the statistics. `variances` is always (5, studies): between TT, TR and
+RR, then within T and within R. V is linear in these, which keeps the derivatives short.
+`directions` is (5, directions, studies): changes of the variances along which to differentiate. In
+products, v runs over the variances, a and b over the directions, c over the classes, and s, t and
+u over the two treatments.
 """
 
 import math
@@ -43,7 +44,7 @@ class CovarianceDesign(NamedTuple):
 
 
 def covariance_design(statistics: Statistics) -> CovarianceDesign:
-    """Lay out V. A class's means have the covariance G + diag(wT / nT, wR / nR)."""
+    """Describe V. A class's means have the covariance G + diag(wT / nT, wR / nR)."""
     doses, subjects = jnp.asarray(statistics.doses)[:, :, None], jnp.asarray(statistics.subjects)
     has = jnp.minimum(doses, 1)
     factors = jnp.concatenate([jnp.ones((3, *doses.shape[1:])), 1 / doses.clip(1)])
@@ -146,7 +147,7 @@ class Likelihood(NamedTuple):
 def evaluate(variances: Array, directions: Array, data: LikelihoodData) -> Likelihood:
     """Evaluate the likelihood, and the estimates of the last fixed effect.
 
-    Second derivatives are taken along the optimiser's own directions, (5, directions, studies).
+    Second derivatives are taken along the optimiser's directions, (5, directions, studies).
     Taken by the variances and transformed afterwards, they would lose twice as many digits when
     subjects differ far more than their repeated values do.
     """

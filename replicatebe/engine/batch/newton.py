@@ -1,9 +1,10 @@
-"""The batch form of the moment estimates to start from.
+"""Damped Newton's method on -2 REML, for a batch of studies at once.
 
-The CSH model has G = l l' + d e e'. That is the Cholesky form with its last entry squared and the
-larger variance as pivot, so that d >= 0 is the only constraint, and d = 0 is exactly the boundary:
-a correlation of +-1 or a zero variance. Within-subject variances are on the log scale. In both
-charts the bounded coordinate comes last.
+The search starts from moment estimates, and steps in a `Chart`, which is a set of coordinates laid
+afresh around each point. The CSH model has G = l l' + d e e'. That is the Cholesky form with its
+last entry squared and the larger variance as pivot, so that d >= 0 is the only constraint, and
+d = 0 is exactly the boundary: a correlation of +-1 or a zero variance. Within-subject variances
+are on the log scale. Under both models the bounded coordinate comes last.
 """
 
 from typing import Any, NamedTuple
@@ -59,7 +60,7 @@ def moment_estimates(statistics: Statistics, design: CovarianceDesign, common: b
     varies = invert_unless_aliased(squares, scale[-1:]) > 0
     pooled = squares[2] / df[2].clip(1)
     mean_squares = jnp.where(df[:2] > 0, squares[:2] / df[:2].clip(1), pooled[None])
-    # Without df of its own, a variance borrows the smallest at hand, which also sets its floor.
+    # A variance without df borrows the smallest at hand, which also sets its floor.
     within = jnp.where(
         df[:2] > 0, mean_squares, jnp.minimum(mean_squares[0], mean_squares[1])[None]
     )
@@ -255,8 +256,8 @@ def minimise(
 ) -> tuple[Solution, Array]:
     """Fit in at most `limit` steps, from the given variances or, where NaN, from moments.
 
-    Give the estimates of the last effect, and say which studies are thin, as in `Start`. The search
-    ends when only so many `stragglers` are unfinished, and of these it gives only the variances.
+    Give the estimates of the last effect, and mark the studies with few df, as in `Start`. The
+    search ends when only so many `stragglers` are unfinished; for these it gives only variances.
     """
     xx = keep((batch.xx[..., None] * batch.counts[None, None]).sum(axis=2))
     statistics = Statistics(keep(jnp.concatenate([xx, batch.with_y])), batch.subjects, batch.doses)

@@ -1,4 +1,7 @@
-"""Fit a batch of studies as `engine.solve` fits one: Newton's method, more starts, then BFGS."""
+"""Fit a batch of studies as `engine.solve` fits one: Newton's method, more starts, then BFGS.
+
+Under Method B, `inflated_covariance` then gives Kenward and Roger's (1997) adjustment.
+"""
 
 import functools
 from collections.abc import Callable

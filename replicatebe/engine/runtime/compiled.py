@@ -1,7 +1,8 @@
 """Run a JAX function on NumPy arrays, compiling it once for each shape of problem.
 
-JAX's own cache is a setting of the whole process and does not spare the tracing. An entry that is
-missing, damaged or unwritable costs a compilation and nothing else.
+Compiled programs are kept between runs in a folder for each user, because JAX's cache is a setting
+of the whole process and does not spare the tracing. An entry that is missing, damaged or
+unwritable costs a compilation and nothing else.
 """
 
 import contextlib
@@ -58,7 +59,7 @@ _compiling: dict[tuple[Any, ...], threading.Lock] = {}
 
 @contextlib.contextmanager
 def float64_on_cpu() -> Iterator[None]:
-    """Trace in float64 for the CPU, in this thread, whatever the user's own JAX code has chosen."""
+    """Trace in float64 for the CPU, in this thread, whatever the user's JAX code has chosen."""
     with (
         jax.enable_x64(True),
         jax.default_device("cpu"),
@@ -74,7 +75,7 @@ def run(function: Callable[..., Any], *arrays: Any, use: str = "often", **static
     """Call a function on arrays, or tuples of them, and give its results as NumPy's.
 
     use: what to tune the program for: one study "often" or "seldom", or "batches".
-    static: arguments that are not arrays. Each value has a program of its own.
+    static: arguments that are not arrays. Each value has a separate program.
     """
     if forks.inherited_jax or not _has_cpu():
         return interpreter.call_afresh(functools.partial(run, function, *arrays, use=use, **static))
@@ -176,7 +177,7 @@ def _load_or_compile(
         program = Program.compile(function, arrays, options)
         try:
             content = program.dumps()
-            # A program that JAX took from its own cache is written without its machine code.
+            # A program that JAX took from its cache is written without its machine code.
             if jax.config.values["jax_compilation_cache_dir"]:
                 tried(content)
         except Exception as error:

@@ -1,4 +1,4 @@
-"""Send calls to a fresh interpreter, from a process whose own JAX cannot compute on the CPU.
+"""Send calls to a fresh interpreter, from a process whose JAX cannot compute on the CPU.
 
 That is a forked one, such as a worker of a default multiprocessing pool, or one whose user has
 confined JAX to other platforms. The interpreter ends when this process does.
@@ -76,8 +76,8 @@ def call_afresh(action: Callable[[], Any]) -> Any:
     """Give what an action gives in the fresh interpreter, or raise what it raises."""
     connection = _connections.setdefault(os.getpid(), _Connection())
     reply: Future[Any] = Future()
-    # Signals raise only in the main thread. So an interrupted call still takes its own reply out
-    # of the pipe, and the next call cannot mistake that reply for its own.
+    # Signals raise only in the main thread. So an interrupted call still takes its reply out of the
+    # pipe, and the next call cannot be given that reply by mistake.
     arguments = (pickle.dumps(action), reply)
     threading.Thread(target=connection.exchange, args=arguments, daemon=True).start()
     return reply.result()
