@@ -7,7 +7,7 @@ from typing import Any
 
 from replicatebe import _checks
 from replicatebe import _format as show
-from replicatebe._document import Bullets, Text, as_text
+from replicatebe._document import Bullets, Code, as_text
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
 from replicatebe.analysis.fit import Fit
@@ -191,8 +191,8 @@ class Pilot:
         return text + (f" (SE of its log {self.se:.4f})" if self.ratio and self.se else "")
 
     def summary(self) -> str:
-        """Describe the pilot."""
-        return as_text([Text(f"Pilot: {self}"), Bullets(self.notes, "Notes")])
+        """Describe the pilot in one unwrapped line, and list any notes."""
+        return as_text([Code(f"Pilot: {self}"), Bullets(self.notes, "Notes")])
 
     def __repr__(self) -> str:
         return self.summary()

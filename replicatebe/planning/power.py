@@ -1,6 +1,5 @@
 """Power and assurance: the chance that a study passes."""
 
-import dataclasses
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -44,7 +43,7 @@ def power(
             pilot's value, and so is a ratio or CV that the scenario does not give.
     """
     spec, of_pilot = planning_spec(scenario, rule, correlation, pilot, uncertain, runs, seed, draw)
-    return dataclasses.replace(power_of(spec, executor), **of_pilot)
+    return replace(power_of(spec, executor), **of_pilot)
 
 
 def planning_spec(
@@ -76,7 +75,7 @@ def power_of(spec: SimulationSpec, executor: Executor | None = None) -> PassRate
     quantity: Any = "assurance" if first.uncertainty else "power"
     variance = None if spec.is_joint else residual_variance(first)
     if variance is None:
-        return dataclasses.replace(pass_rate(spec, executor), quantity=quantity)
+        return replace(pass_rate(spec, executor), quantity=quantity)
     return PassRate(
         quantity=quantity,
         probability=exact_power(first, variance),

@@ -9,7 +9,7 @@ from scipy import special
 
 from replicatebe import _checks
 from replicatebe import _format as show
-from replicatebe._document import Block, Bullets, Text, as_text, capitalised
+from replicatebe._document import Block, Bullets, Code, Text, as_text, capitalised
 from replicatebe._plain import public_fields
 from replicatebe.simulation.spec import Matrix, SimulationSpec
 
@@ -41,7 +41,7 @@ class PlanningResult:
         defaults = self.spec.assumptions()
         return [
             *(Text(f"Note: {note}") for note in self.notes if note in defaults),
-            Text("\n".join(self.conclusions())),
+            Code("\n".join(self.conclusions())),  # verbatim, so that no figure is wrapped
             Bullets(self.spec.describe(), "Assumed"),
             Bullets([note for note in self.notes if note not in defaults], "Notes"),
         ]

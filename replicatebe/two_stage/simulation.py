@@ -1,6 +1,5 @@
 """Draw both stages of many studies, and run a plan on each."""
 
-import dataclasses
 import functools
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
@@ -188,7 +187,7 @@ def spec_for(plan: Protocol, scenario: Scenarios, correlation: Any, *how: Any) -
         return spec if how[-1] else spec.fastest()
     if how[-1] == "statistics":
         raise InputError("After an odd stage 1, Potvin's stage 2 is odd too. Use draw='subjects'.")
-    return dataclasses.replace(spec, draw="subjects")
+    return replace(spec, draw="subjects")
 
 
 def _endpoint_plans(plan: Protocol, spec: SimulationSpec) -> list[EndpointPlan]:
