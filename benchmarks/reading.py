@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 from replicatebe.data.source import read
 
 SUBJECTS = (4_000, 40_000)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from replicatebe.analysis.fit import Fit, fit
     from replicatebe.analysis.verdict import Verdict
     from replicatebe.data.source import read
-    from replicatebe.noncompartmental import nca
+    from replicatebe.noncompartmental.analysis import nca
     from replicatebe.planning.alpha import adjusted_alpha
     from replicatebe.planning.pilot import Pilot
     from replicatebe.planning.power import power
@@ -71,7 +71,7 @@ _HOMES = {
     "assess": "analysis.assessment",
     "fit": "analysis.fit",
     "generate": "simulation.generator",
-    "nca": "noncompartmental",
+    "nca": "noncompartmental.analysis",
     "power": "planning.power",
     "read": "data.source",
     "sample_size": "planning.sample_size",

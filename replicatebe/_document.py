@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 NONE = "\N{EN DASH}"
 TERMINAL_WIDTH = 96
+_ASCII = str.maketrans({NONE: "-", "≥": ">=", "≤": "<="})  # which any terminal can print
 ColumnFormat = tuple[str, str, Callable[[Any], str] | None]  # key, heading, print; None for text
 
 
@@ -134,20 +135,16 @@ def amount(value: float) -> str:
     return show.significant(value, 5)
 
 
-def capitalised(text: str) -> str:
-    """Start with a capital, and leave the rest as it is."""
-    return text[:1].upper() + text[1:]
-
-
 def as_text(blocks: Iterable[Block | Section]) -> str:
     """Render blocks for the terminal, with an empty line between them. Pictures are left out."""
-    return "\n\n".join(filter(None, ("\n".join(_lines(block)) for block in blocks)))
+    paragraphs = filter(None, ("\n".join(_lines(block)) for block in blocks))
+    return "\n\n".join(paragraphs)
 
 
 def _lines(block: Block | Section) -> list[str]:
     match block:
         case Section():
-            return ["-" * TERMINAL_WIDTH, block.title, as_text(block.blocks)]
+            return ["-" * TERMINAL_WIDTH, *_lines(Text(block.title)), "", as_text(block.blocks)]
         case Text() | Heading():
             return [line for part in block.text.split("\n") for line in _wrapped(part)]
         case Code():
@@ -170,6 +167,7 @@ def _wrapped(text: str, start: str = "") -> list[str]:
 
 def _columns(table: PrintedTable) -> Iterator[str]:
     rows = [table.header] * bool(table.header) + [row.cells for row in table.rows]
+    rows = [[_for_terminal(cell) for cell in cells] for cells in rows]
     full = [cells for cells in rows if len(cells) == len(table.align)]
     widths = [max(map(len, column)) for column in zip(*full, strict=True)]
     for cells in rows:
@@ -178,3 +176,8 @@ def _columns(table: PrintedTable) -> Iterator[str]:
             for cell, width, letter in zip(cells, widths, table.align, strict=False)
         )
         yield f"  {'  '.join(padded)}".rstrip()
+
+
+def _for_terminal(cell: str) -> str:
+    """Spell out control characters, which would break the columns or steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in cell.translate(_ASCII))

@@ -1,34 +1,133 @@
-"""What the checks find, gathered so that the user hears of every fault at once."""
+"""What the checks find: values with a code and their rows, which are worded last."""
 
-from collections.abc import Callable, Iterable, Sequence
+import string
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from enum import StrEnum
+from functools import cached_property
+from typing import Any, NamedTuple, NoReturn
 
+from replicatebe import _format as show
 from replicatebe._errors import InputError
+from replicatebe._plain import plain
 
-SHOWN = 12  # a message lists this many cases of one fault, and counts the rest
+MOST_CASES = 12  # a message lists this many, and counts the rest
 
 
-@dataclass(frozen=True)
-class Findings:
-    """Notes and warnings go into the result; any fault stops the analysis."""
+class Severity(StrEnum):
+    """How much a finding weighs."""
 
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # the warnings that could change the answer
-    faults: list[str] = field(default_factory=list)
-    unmodelled: list[str] = field(default_factory=list)  # columns of groups or stages
-    # What the file says of a column beside its name, such as a SAS label or a unit.
-    labels: dict[str, str] = field(default_factory=dict)
+    NOTE = "note"  # what was detected or done
+    WARNING = "warning"  # what the user should look at
+    RESERVATION = "reservation"  # what could change the answer, so that a pass is not "shown"
 
-    def doubt(self, warning: str) -> None:
-        """Warn that the table may mean another study than the one that is analysed."""
-        self.warnings.append(warning)
-        self.doubts.append(warning)
 
-    def add_label(self, column: str, label: str) -> None:
-        """Record one more thing that the file says of a column."""
-        self.labels[column] = f"{self.labels.get(column, '')} {label}".strip()
+class Citation(NamedTuple):
+    """Some rows as the user finds them, and how a message lists them."""
+
+    rows: tuple[str, ...] = ()
+    text: str = ""
+
+
+NO_ROWS = Citation()
+
+
+def cited(rows: Iterable[object]) -> Citation:
+    """Cite rows by their names alone."""
+    names = tuple(map(str, rows))
+    return Citation(names, listing(names, str))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Finding:
+    """The outcome of one check. Logic reads its code, severity, rows and values, never its words.
+
+    The template is for `str.format`, with the values by name and the citation as {rows}. Besides
+    Python's own formats there are those of `_FORMATS`, and {column:--ignore} spells an option.
+    """
+
+    code: str
+    severity: Severity
+    template: str
+    citation: Citation = NO_ROWS
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        """The rows of the table that it concerns; from concentrations, the profiles."""
+        return self.citation.rows
+
+    @cached_property
+    def message(self) -> str:
+        """The finding in words."""
+        if not (self.values or self.rows):
+            return self.template
+        return _Wording().format(self.template, rows=self.citation.text, **self.values)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the finding as plain JSON types."""
+        names = ("code", "severity", "rows", "values", "message")
+        return {name: plain(getattr(self, name)) for name in names}
+
+    def __repr__(self) -> str:
+        return f"Finding({self.code!r}, {self.severity}: {self.message})"
+
+
+def note(code: str, template: str, rows: Citation = NO_ROWS, /, **values: Any) -> Finding:
+    """Record what was detected or done."""
+    return Finding(code, Severity.NOTE, template, rows, values)
+
+
+def warning(code: str, template: str, rows: Citation = NO_ROWS, /, **values: Any) -> Finding:
+    """Record what the user should look at."""
+    return Finding(code, Severity.WARNING, template, rows, values)
+
+
+def reservation(code: str, template: str, rows: Citation = NO_ROWS, /, **values: Any) -> Finding:
+    """Record what could change the answer."""
+    return Finding(code, Severity.RESERVATION, template, rows, values)
+
+
+def messages(findings: Iterable[Finding], *severities: Severity) -> tuple[str, ...]:
+    """Word the findings of some severities, each sentence once."""
+    return tuple(dict.fromkeys(each.message for each in findings if each.severity in severities))
+
+
+def notes_in(findings: Iterable[Finding]) -> tuple[str, ...]:
+    """Word the notes."""
+    return messages(findings, Severity.NOTE)
+
+
+def warnings_in(findings: Iterable[Finding]) -> tuple[str, ...]:
+    """Word all that weighs more than a note."""
+    return messages(findings, Severity.WARNING, Severity.RESERVATION)
+
+
+def each_once(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Drop repeats."""
+    return tuple({(each.code, each.rows, each.message): each for each in findings}.values())
+
+
+class Findings(list[Finding]):
+    """The findings while a table is checked, and its faults, which are raised all at once."""
+
+    def __init__(self, earlier: Iterable[Finding] = ()) -> None:
+        super().__init__(earlier)
+        self.faults: list[str] = []
+        self.unmatched: list[tuple[str, object]] = []  # as in InputError
+
+    def merge(self, other: "Findings") -> None:
+        """Take up what another pass found."""
+        self.extend(other)
+        self.faults += other.faults
+        self.unmatched += other.unmatched
+
+    def note(self, code: str, template: str, rows: Citation = NO_ROWS, /, **values: Any) -> None:
+        self.append(note(code, template, rows, **values))
+
+    def fault(self, message: str) -> None:
+        """Record what stops the analysis, with its remedy."""
+        self.faults.append(message)
 
     def stop_at_faults(self) -> None:
         """Raise all the faults so far, if there are any."""
@@ -37,11 +136,13 @@ class Findings:
 
     def refuse(self, *faults: str) -> NoReturn:
         """Raise the faults so far, together with any that make further checks pointless."""
-        found = [*self.faults, *faults]
-        if len(found) == 1:
-            raise InputError(found[0])
-        numbered = (f"{number}. {fault}" for number, fault in enumerate(found, 1))
-        raise InputError("\n".join([f"The table has {len(found)} problems.", *numbered]))
+        lines = [*self.faults, *faults]
+        if len(lines) > 1:
+            numbered = [f"{number}. {fault}" for number, fault in enumerate(lines, 1)]
+            lines = [f"The table has {len(lines)} problems.", *numbered]
+        error = InputError("\n".join(lines))
+        error.unmatched = tuple(self.unmatched)
+        raise error
 
 
 def quoted(entry: object) -> str:
@@ -51,7 +152,7 @@ def quoted(entry: object) -> str:
 
 
 def listing(
-    cases: Iterable[Any], describe: Callable[[Any], str] = quoted, most: int = SHOWN
+    cases: Iterable[Any], describe: Callable[[Any], str] = quoted, most: int = MOST_CASES
 ) -> str:
     """Describe the first few cases, and count the others."""
     every: Sequence[Any] = list(cases)
@@ -62,10 +163,11 @@ def listing(
 
 def option(name: str, value: object = ...) -> str:
     """Spell an option both for Python and for the command line."""
+    flag = name.replace("_", "-")
     if value is ...:
-        return f"{name}= (--{name})"
+        return f"{name}= (--{flag})"
     if isinstance(value, bool):
-        return f"{name}={value} (--{'' if value else 'not-'}{name})"
+        return f"{name}={value} (--{'' if value else 'not-'}{flag})"
     if isinstance(value, dict):
         words = [
             f"{':'.join(map(str, what)) if isinstance(what, tuple) else what}={entry}"
@@ -74,10 +176,33 @@ def option(name: str, value: object = ...) -> str:
         ]
     else:
         words = [str(entry) for entry in (value if isinstance(value, list) else [value])]
-    return f"{name}={value!r} ({' '.join(f'--{name} {_for_shell(word)}' for word in words)})"
+    return f"{name}={value!r} ({' '.join(f'--{flag} {_for_shell(word)}' for word in words)})"
 
 
 def _for_shell(word: str) -> str:
     # Double quotes work in the Windows shells as well.
     plain = word.isprintable() and all(mark.isalnum() or mark in "=._-:" for mark in word)
     return word if plain and word else f'"{repr(word)[1:-1]}"'
+
+
+_FORMATS: dict[str, Callable[..., str]] = {
+    "list": listing,
+    "plain": lambda cases: listing(cases, str),
+    "percent": show.percent,
+    "span": show.span,
+    "pvalue": show.pvalue,
+    "significant": show.significant,
+}
+
+
+class _Wording(string.Formatter):
+    def convert_field(self, value: Any, conversion: str | None) -> Any:
+        return quoted(value) if conversion == "r" else value
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if format_spec.startswith("--"):
+            return option(format_spec[2:], value)
+        name, _, decimals = format_spec.partition(".")
+        if name in _FORMATS:
+            return _FORMATS[name](value, *map(int, decimals))
+        return format(value, format_spec)

@@ -1,11 +1,8 @@
 """How numbers and text are printed."""
 
 import math
-import textwrap
-from collections.abc import Iterable, Sequence
 
 import numpy as np
-import pandas as pd
 
 from replicatebe._arrays import Floats
 
@@ -58,31 +55,6 @@ def pvalue(value: float) -> str:
     return "<0.0001" if value < 0.0001 else f"{value:.4f}"
 
 
-def text_table(table: pd.DataFrame) -> str:
-    """Print a table of results, indented."""
-    styles = {"pvalue": pvalue, "df": degrees, "df_numerator": degrees}
-    formatters = {name: styles.get(name, number) for name in table.select_dtypes("number")}
-    text = table.rename_axis(None).to_string(formatters=formatters, na_rep="-", col_space=8)
-    return textwrap.indent(text, "  ")
-
-
-def columns(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Print cells of text in columns, indented."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
-def wrapped(text: str) -> list[str]:
-    """Break a paragraph into lines."""
-    return textwrap.wrap(text, 96, break_on_hyphens=False)
-
-
-def bullets(title: str, sentences: Iterable[str]) -> list[str]:
-    """Print sentences under a title, or nothing if there are none."""
-    lines = [
-        textwrap.fill(
-            s, 96, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False
-        )
-        for s in sentences
-    ]
-    return ["", title, *lines] if lines else []
+def capitalised(text: str) -> str:
+    """Start with a capital, and leave the rest as it is."""
+    return text[:1].upper() + text[1:]

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,13 @@ def plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return public_fields(value)
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {_key(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, Enum):
+        return value.value
     if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return float(value) if isinstance(value, float) else value
@@ -38,3 +41,8 @@ def public_fields(result: Any, **more: Any) -> dict[str, Any]:
     names = [field.name for field in fields if field.repr and not field.name.startswith("_")]
     entries = {name: getattr(result, name) for name in names} | more
     return {name: plain(value) for name, value in entries.items()}
+
+
+def _key(key: object) -> str:
+    """Write a key such as (subject, period) as the command line does."""
+    return ":".join(map(str, key)) if isinstance(key, tuple) else str(key)

@@ -9,7 +9,7 @@ import pytest
 
 import replicatebe as rbe
 from replicatebe._errors import InputError
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 
 
 def clean(sequences=("TRTR", "RTRT"), subjects=8):

@@ -1,31 +1,37 @@
 """The verdict on a study: each endpoint under its own rule."""
 
-import contextlib
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
-from replicatebe._errors import InputError
-from replicatebe.analysis import explanations, printing
-from replicatebe.analysis.evaluation import Evaluation, entered, evaluate
-from replicatebe.analysis.groups import Groups, compare_groups
-from replicatebe.analysis.outliers import find_outliers
-from replicatebe.analysis.reservations import outside_the_guidance, reservations, too_few_subjects
-from replicatebe.analysis.sensitivity import sensitivity
-from replicatebe.analysis.sources import Reread, reader
-from replicatebe.analysis.verdict import Verdict
-from replicatebe.data.analysis_set import AnalysisSet
+from replicatebe import _format as show
+from replicatebe._document import Block, Bullets, PrintedTable, Row, Section, Text, as_text
+from replicatebe._errors import all_or_faults
+from replicatebe._findings import Finding, Severity, each_once, messages
+from replicatebe._plain import plain
+from replicatebe.analysis.explanations import deciding_criterion
+from replicatebe.analysis.plan import AnalysisPlan, read_dataset
+from replicatebe.analysis.reservations import (
+    Judged,
+    is_shown,
+    unassessed,
+)
+from replicatebe.analysis.verdict import (
+    READING,
+    STUDY,
+    Verdict,
+    decision_blocks,
+    judge,
+    outcome,
+    remarks_on,
+    title_of,
+)
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.selection import explaining_refusals
 from replicatebe.data.source import Frame
-from replicatebe.engine.statistics import REFERENCE, TEST
-from replicatebe.models.estimates import optional_cv
-from replicatebe.rules.estimates import within_variance
-from replicatebe.rules.rule import Rule, as_rule, for_endpoint, regulation
+from replicatebe.rules.rule import Rule, regulation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,12 +53,17 @@ class Assessment(Mapping[str, Verdict]):
     @property
     def shown(self) -> bool:
         """Whether a total AUC and a Cmax were assessed, and all passed without reservation."""
-        return printing.is_shown(list(self.values()))
+        return is_shown(self.values())
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings of all the endpoints."""
         return tuple(dict.fromkeys(text for verdict in self.values() for text in verdict.warnings))
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The findings of all the endpoints."""
+        return each_once(finding for verdict in self.values() for finding in verdict.findings)
 
     def table(self) -> pd.DataFrame:
         """Give a row for each endpoint."""
@@ -60,22 +71,32 @@ class Assessment(Mapping[str, Verdict]):
             (str(v.rule), v.ratio, *v.ci(), *v.limits, v.cv_wr, v.scaled, v.passed)
             for v in self.values()
         ]
-        columns = [
-            "rule",
-            "ratio",
-            "lower",
-            "upper",
-            "limit_lower",
-            "limit_upper",
-            "cv_wr",
-            "scaled",
-            "passed",
-        ]
+        columns = ["rule", "ratio", "lower", "upper", "limit_lower", "limit_upper"]
+        columns += ["cv_wr", "scaled", "passed"]
         return pd.DataFrame(rows, pd.Index(list(self), name="response"), columns)
 
     def summary(self) -> str:
-        """Explain every verdict."""
-        return printing.of_assessment(list(self.values()))
+        """Explain every verdict, and say once what the endpoints share."""
+        verdicts = list(self.values())
+        remarks = list(map(remarks_on, verdicts))
+        shared = {
+            title: [text for text in texts if all(text in each[title] for each in remarks)]
+            for title, texts in remarks[0].items()
+        }
+        blocks: list[Block | Section] = [
+            Text(f"{headline(verdicts)}.\n{outcomes(verdicts)}"),
+            _endpoint_table(verdicts),
+            Bullets(said_once({v.response: v.reservations for v in verdicts}), "Reservations"),
+            *(Bullets(texts, title) for title, texts in shared.items()),
+        ]
+        for verdict, each in zip(verdicts, remarks, strict=True):
+            rest = {
+                title: [t for t in texts if t not in shared[title]] for title, texts in each.items()
+            }
+            rest = {"Subjects and values": rest.pop(STUDY) + rest.pop(READING), **rest}
+            lists = (Bullets(texts, title) for title, texts in rest.items())
+            blocks.append(Section(title_of(verdict), [*decision_blocks(verdict), *lists]))
+        return as_text(blocks)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the assessment as plain JSON types."""
@@ -85,6 +106,7 @@ class Assessment(Mapping[str, Verdict]):
             "shown": self.shown,
             "reservations": list(self.reservations),
             "warnings": list(self.warnings),
+            "findings": plain(self.findings),
             "endpoints": endpoints,
         }
 
@@ -125,101 +147,77 @@ def assess(
         InputError: The table cannot be analysed as given, or its design cannot support a rule.
         ConvergenceError: A fit that a verdict needs did not converge.
     """
-    if not isinstance(rules, Mapping) or not rules:
-        raise InputError(
-            f"rules is {rules!r}; map each endpoint to its rule, as in {{'Cmax': 'ema-hvd'}}."
-        )
-    checked = {response: as_rule(rule) for response, rule in rules.items()}
-    verdicts, faults = {}, []
-    for response, rule in checked.items():
-        try:
-            reread = reader(data, response, fixed, options)
-            study = reread()
-            with explaining_refusals(study):
-                verdicts[response] = judge(study, rule, fixed, reread)
-        except InputError as fault:
-            faults.append(str(fault))
-    if faults:
-        raise InputError("\n".join(dict.fromkeys(faults)))
-    return Assessment(verdicts)
+    plan = AnalysisPlan.of(rules, fixed, options)
+    studies = plan.analysis_sets(read_dataset(data, list(plan.rules), plan.options))
+
+    def verdict_on(response: str) -> Verdict:
+        with explaining_refusals(studies[response]):
+            return judge(studies[response], plan.rules[response], plan.fixed)
+
+    return Assessment(all_or_faults(plan.rules, verdict_on))
 
 
-def judge(study: AnalysisSet, rule: Rule, fixed: str | None, reread: Reread) -> Verdict:
-    """Give the verdict, or refuse a study that lacks an estimate which the rule needs."""
-    found = evaluate(study, for_endpoint(rule, study.response, study.design.sequences), fixed)
-    own, decision = regulation(found.rule), found.decision
-    decisive = None if found.by_contrast else found.fit
-    spreads = [within_variance(own, found.source, treatment) for treatment in (REFERENCE, TEST)]
-    reference, test = (_optional(spread.variance) for spread in spreads)
-    marks = entered(found.rule, found.subjects, found.scaled)
-    for name, variance in ("cv_wr", reference), ("cv_wt", test):
-        if variance is None:
-            del marks[name]
-    outliers = None if own.upper_cap is None else find_outliers(found)
-    groups = _groups(found, reread)
-    readings = sensitivity(found, rule, outliers, reread)
-    estimate, se, df = (float(array[0]) for array in decision.difference)
-    criteria, printed = explanations.criteria(decision.checks, own.decimals)
-    bound = _optional(decision.howe_bound)
-    contrast = [float(array[0]) for array in found.estimates.contrast]
-    return Verdict(
-        response=study.response,
-        rule=rule,
-        passed=found.passed,
-        reservations=reservations(found, rule, readings, groups),
-        scaled=found.scaled,
-        branch=explanations.branch(found, rule),
-        method="FDA's contrasts within subjects" if found.by_contrast else found.method.title,
-        ratio=math.exp(estimate),
-        estimate=estimate,
-        se=se,
-        df=df,
-        limits=(float(decision.limits[0][0]), float(decision.limits[1][0])),
-        cv_wr=optional_cv(reference),
-        cv_wt=optional_cv(test),
-        swr=reference and math.sqrt(reference),
-        swt=test and math.sqrt(test),
-        swr_df=reference and float(spreads[0].df[0]),
-        swt_df=test and float(spreads[1].df[0]),
-        howe_bound=bound,
-        howe_contrast=None if bound is None else (contrast[0], contrast[1], contrast[2]),
-        sd_ratio_upper=_optional(decision.sd_ratio_upper),
-        criteria=criteria,
-        quantiles=explanations.quantiles(found),
-        subjects=explanations.subject_table(study, marks),
-        sensitivity=readings,
-        outliers=outliers,
-        groups=groups,
-        fit=found.fit,
-        design=study.design,
-        reading=study.reading,
-        notes=(
-            *(decisive.notes if decisive else ()),
-            *explanations.lacking_a_treatment(found),
-            *explanations.notes(found, rule),
-        ),
-        warnings=(
-            *(decisive.warnings if decisive else study.reading.warnings),
-            *too_few_subjects(found, rule),
-            *outside_the_guidance(found, rule),
-            *explanations.outlier_warnings(found.rule, found.passed, outliers),
-        ),
-        analysis_set=study,
-        applied_rule=found.rule,
-        fixed=fixed,
-        _reasons={name: reason for name, (_, reason) in marks.items()},
-        _printed_criteria=printed,
+def headline(verdicts: Sequence[Judged]) -> str:
+    """Say in a few words what was met, and no more."""
+    if is_shown(verdicts):
+        return "Bioequivalence is shown"
+    count = len(
+        {text for verdict in verdicts for text in messages(verdict.findings, Severity.RESERVATION)}
     )
+    reserved = f", with {count} reservation{'s' * (count > 1)}" * bool(count)
+    if not all(verdict.passed for verdict in verdicts):
+        return f"Bioequivalence is NOT shown{reserved}"
+    *others, last = (verdict.response for verdict in verdicts)
+    names = f"{', '.join(others)} and {last}" if others else last
+    return f"The criteria are met for {names}{reserved}"
 
 
-def _optional(values: np.ndarray) -> float | None:
-    return None if np.isnan(values[0]) else float(values[0])
+def outcomes(verdicts: Sequence[Verdict]) -> str:
+    """Give the sentences that go with the headline."""
+    each = "; ".join(
+        f"{v.response} {'passes' if v.passed else 'fails'} under {v.rule}" for v in verdicts
+    )
+    return " ".join([f"{each}.", *still_unassessed(verdicts)])
 
 
-def _groups(found: Evaluation, reread: Reread) -> Groups | None:
-    """Compare the groups that are modelled, or else the first that the table has."""
-    study = found.study
-    if not study.design.groups and study.unmodelled:
-        with contextlib.suppress(InputError):  # the sensitivity table says why
-            study = reread(group=study.unmodelled[0])
-    return compare_groups(study, found.method, found.rule.alpha) if study.design.groups else None
+def still_unassessed(verdicts: Sequence[Judged]) -> list[str]:
+    """Say what else a study needs, if all that was assessed has passed."""
+    lacking = unassessed(verdicts) if all(verdict.passed for verdict in verdicts) else []
+    return [
+        f"Bioequivalence needs a total AUC and a Cmax, and no {' or '.join(lacking)} was assessed."
+    ] * bool(lacking)
+
+
+def said_once(sentences: Mapping[str, Sequence[str]]) -> list[str]:
+    """Merge the endpoints' sentences, and name the endpoints of those that not all share."""
+    owners: dict[str, list[str]] = {}
+    for name, own in sentences.items():
+        for text in dict.fromkeys(own):
+            owners.setdefault(text, []).append(name)
+    return [
+        text if len(names) == len(sentences) or names[0] in text else f"{', '.join(names)}: {text}"
+        for text, names in owners.items()
+    ]
+
+
+def result_cells(verdict: Verdict) -> dict[str, str]:
+    """Print an endpoint's row of a summary table, by heading. Each table takes what it has room for."""
+    decimals = regulation(verdict.rule).decimals
+    return {
+        "Endpoint": verdict.response,
+        "Rule": verdict.rule.name,
+        "Ratio T/R": show.percent(verdict.ratio, decimals),
+        "Interval": show.span(verdict.ci(), decimals),
+        "CVwR": "-" if verdict.cv_wr is None else show.percent(verdict.cv_wr),
+        "Criterion": deciding_criterion(verdict.evaluation),
+        "Verdict": outcome(verdict.passed),
+    }
+
+
+def _endpoint_table(verdicts: Sequence[Verdict]) -> PrintedTable:
+    cells, levels = list(map(result_cells, verdicts)), {show.level_name(v.level) for v in verdicts}
+    titles = {"Interval": levels.pop()} if len(levels) == 1 else {}
+    header = [titles.get(heading, heading) for heading in cells[0]]
+    return PrintedTable(
+        "results", "", header, "l" * len(header), [Row([*row.values()]) for row in cells]
+    )

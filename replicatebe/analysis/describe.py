@@ -1,13 +1,28 @@
 """A study and its fit in words."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from replicatebe import _format as show
+from replicatebe._findings import Finding, note, warning
 from replicatebe.data.analysis_set import AnalysisSet, Design, Reading
 from replicatebe.data.scale import BASE_NAMES
+from replicatebe.engine.solution import METHOD_B, Status
+from replicatebe.models.components import Components
+from replicatebe.models.estimates import Outcome
 
 MOST_LISTED = 10
+# Beyond this ratio of the variances between and within subjects, rounding reaches the df.
+LOPSIDED = 1e6
+# Kenward and Roger mean to widen the interval, so a standard error that falls below this share of
+# the unadjusted one shows that the parameters, and not the data, have decided it.
+SHRUNKEN = 0.95
+KENWARD_ROGER = (
+    "SAS's form of the adjustment depends on how G is written, and breaks down as the "
+    "correlation nears +1 or -1; use df='kenward-roger-linear' or 'satterthwaite'."
+)
+_TREATMENTS = ("Test", "Reference")
 
 
 def design_line(design: Design) -> str:
@@ -68,11 +83,6 @@ def reading_sentences(reading: Reading) -> list[str]:
     ]
 
 
-def reading_lines(reading: Reading) -> list[str]:
-    """Print how the table was understood."""
-    return show.bullets("How the table was read", reading_sentences(reading))
-
-
 def values_table(study: AnalysisSet) -> pd.DataFrame:
     """List the log values that were analysed, by subject and period."""
     subject, period = np.nonzero(study.rows >= 0)
@@ -85,3 +95,101 @@ def values_table(study: AnalysisSet) -> pd.DataFrame:
             "observed": study.values[subject, period],
         }
     )
+
+
+def fit_findings(outcome: Outcome) -> Iterator[Finding]:
+    """Say all that is to be said of a fit, with a failure to converge first."""
+    matrices = outcome.estimates.matrices
+    if not outcome.converged:
+        message = (
+            "The fit of {endpoint!r} did not converge, so its figures cannot be relied on. Look "
+            "for copied or constant values, and for too few subjects for the model."
+        )
+        yield warning("not-converged", message, endpoint=matrices.study.response)
+    yield from (*matrices.study.reading.findings, *matrices.findings)
+    if outcome.components:
+        yield from _component_notes(outcome.components)
+        yield from _component_warnings(outcome.components)
+    if outcome.se_adjustment < SHRUNKEN:
+        message = "Kenward-Roger lowers the standard error by {share:.0%}. " + KENWARD_ROGER
+        yield warning("standard-error-shrunken", message, share=1 - outcome.se_adjustment)
+    if not outcome.estimates.covariance.diagonal().all():
+        names = zip(matrices.effects.names(), matrices.ordinary.kept[:, 0], strict=True)
+        message = "These columns repeat earlier ones and are set to zero: {columns}."
+        yield note("aliased", message, columns=", ".join(name for name, kept in names if not kept))
+
+
+def _component_notes(components: Components) -> Iterator[Finding]:
+    """Say what is not identified, and what lies on or beyond the boundary."""
+    once = " or ".join(name for at, name in enumerate(_TREATMENTS) if not components.replicated[at])
+    if not components.separable.all():
+        yield note(
+            "variance-not-split",
+            f"No subject has {once} twice, so only the sum of its between- and "
+            "within-subject variances can be estimated. The ratio and its interval need no "
+            "more than that sum and are not affected.",
+        )
+    elif once and components.structure != METHOD_B:
+        yield note(
+            "variance-split-by-structure",
+            f"No subject has {once} twice, so it is the chosen structure, and not the data, "
+            "that splits its variance into parts between and within subjects.",
+        )
+    if components.solution.flat:
+        yield note(
+            "variances-not-identified",
+            "Too few values are repeated to tell the variance components apart, so they are "
+            "not reported.",
+        )
+    if edges := _edges(components):
+        yield note(
+            "boundary",
+            f"The best fit lies on the boundary: {' and '.join(edges)}. This is common and is "
+            "not a failure to converge. As in SAS, a parameter on the boundary counts as "
+            "known in Satterthwaite's df, which can make them much larger than just inside it.",
+        )
+    tt, tr, rr = components.solution.variances[:3]
+    if components.structure.between == "unbounded" and (min(tt, rr) < 0 or tr**2 > tt * rr):
+        yield note(
+            "beyond-boundary",
+            "Without bounds, a between-subject variance has come out negative or the "
+            "correlation beyond +1 or -1. The values' own covariance is still valid, but "
+            "FDA's model does not allow such a G, and covariance='csh' would end on the "
+            "boundary.",
+        )
+
+
+def _edges(components: Components) -> list[str]:
+    solution = components.solution
+    edges = [
+        f"the within-subject variance of {name} is zero"
+        for name, gone in zip(_TREATMENTS, solution.vanished, strict=True)
+        if gone
+    ]
+    if solution.singular and not solution.between.all():
+        edges.append("a between-subject variance is zero")
+    elif solution.singular:
+        sign = "+1" if solution.variances[1] > 0 else "-1"
+        edges.append(
+            f"the correlation of subjects' effects under Test and Reference is {sign}"
+            if components.variances.rho is not None
+            else "Test and Reference are as closely correlated as the model allows"
+        )
+    return edges
+
+
+def _component_warnings(components: Components) -> Iterator[Finding]:
+    solution = components.solution
+    within, largest = solution.variances[3:].max(), solution.variances[:3].max()
+    if components.structure.between == "unbounded" and solution.status != Status.CONVERGED:
+        yield warning(
+            "no-maximum",
+            "Without bounds, the likelihood of a small or incomplete study may have no maximum at "
+            "which the values' covariance is valid; use covariance='csh'.",
+        )
+    elif not solution.vanished.any() and 0 < within < largest / LOPSIDED:
+        yield warning(
+            "lopsided-variances",
+            "Subjects differ over 1,000 times more than their repeated values do, so rounding may "
+            "affect the degrees of freedom. Check that no values were copied.",
+        )

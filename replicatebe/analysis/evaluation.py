@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.models.choice import Method
 from replicatebe.models.inference import Difference
 from replicatebe.models.matrices import ModelMatrices
-from replicatebe.rules.decisions import Decision, decide
+from replicatebe.rules.decisions import Criterion, Decision, Quantity, decide
 from replicatebe.rules.estimates import (
     Estimators,
     RuleEstimates,
@@ -54,6 +55,25 @@ class Evaluation:
         """Whether FDA's contrasts decide, and the model has no part."""
         return regulation(self.rule).procedure == "fda-hvd" and self.scaled
 
+    @property
+    def criteria(self) -> list[Criterion]:
+        """The criteria that apply, with plain numbers."""
+        return [
+            each._replace(value=each.value[0], limit=np.ravel(each.limit)[0])
+            for each in self.decision.criteria
+            if np.all(each.applies)
+        ]
+
+    def limits_of(self, quantity: Quantity) -> tuple[float, float] | None:
+        """Give the limits for the interval or the point estimate, if the rule judges that."""
+        limits = [float(each.limit) for each in self.criteria if each.quantity is quantity]
+        return (min(limits), max(limits)) if limits else None
+
+    @cached_property
+    def entered(self) -> dict[str, tuple[Bools, str]]:
+        """Mark who enters each of `ESTIMATES`, and say why the others do not."""
+        return _entered(self.rule, self.subjects, self.scaled)
+
 
 def evaluate(
     study: AnalysisSet, rule: Rule, fixed: str | None, supporting: bool = True
@@ -72,7 +92,7 @@ def evaluate(
             kept = in_model(rule, subjects)
             own = linear
             if fixed is not None or not kept.all():
-                own = ModelMatrices.of(study if kept.all() else only(study, kept), fixed)
+                own = ModelMatrices.of(study if kept.all() else study.only(kept), fixed)
             try:
                 fit = converged_fit(own, method)
             except (InputError, ConvergenceError):
@@ -181,38 +201,12 @@ def complete(subjects: Subjects) -> Bools:
     return subjects.entering((subjects.test | subjects.reference).astype(float))[0]
 
 
-def only(study: AnalysisSet, kept: Bools) -> AnalysisSet:
-    """Keep some subjects, and the sequences that they are in."""
-    if not kept.any():
-        raise InputError(f"No subject has {study.response!r} under both Test and Reference.")
-    used, sequence, counts = np.unique(
-        study.sequence[kept], return_inverse=True, return_counts=True
-    )
-    names, observed = list(study.design.sequences), study.rows[kept] >= 0
-    sequences = {names[index]: int(count) for index, count in zip(used, counts, strict=True)}
-    design = dataclasses.replace(
-        study.design,
-        name="|".join(sequences),
-        sequences=sequences,
-        subjects=int(kept.sum()),
-        observations=int(observed.sum()),
-        missing=int(((study.test | study.reference)[kept] & ~observed).sum()),
-    )
-    arrays = {
-        name: getattr(study, name)[kept]
-        for name in ("group", "values", "test", "reference", "rows")
-    }
-    ids = tuple(study.subjects[index] for index in np.flatnonzero(kept))
-    return dataclasses.replace(study, design=design, subjects=ids, sequence=sequence, **arrays)
-
-
 def in_model(rule: Rule, subjects: Subjects) -> Bools:
     """Mark the subjects whom the rule's model takes."""
     return subjects.with_both()[0] | (not rule.require_both)
 
 
-def entered(rule: Rule, subjects: Subjects, scaled: bool) -> dict[str, tuple[Bools, str]]:
-    """Mark who enters each estimate, and say why the others do not."""
+def _entered(rule: Rule, subjects: Subjects, scaled: bool) -> dict[str, tuple[Bools, str]]:
     own, found = regulation(rule), {"ratio": (in_model(rule, subjects), "lacks Test or Reference")}
     if own.theta is not None and scaled:
         estimate = "ratio" if own.procedure == "fda-hvd" else "howe_bound"

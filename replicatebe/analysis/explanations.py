@@ -1,20 +1,25 @@
 """A verdict's reasons in words: the branch taken, the criteria, the subjects and the workings."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from replicatebe import _format as show
 from replicatebe._arrays import Bools
+from replicatebe._findings import Finding, note, warning
 from replicatebe.analysis.describe import listed
 from replicatebe.analysis.evaluation import ESTIMATES, Evaluation
 from replicatebe.analysis.outliers import Outliers
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.models.inference import Difference, chi2_quantile, cv_from_variance, f_quantile
-from replicatebe.rules.decisions import Criterion, limits_at
+from replicatebe.rules.decisions import Criterion, Quantity, limits_at
 from replicatebe.rules.regulations import EXPANSION, EXPANSION_SWITCH, FDA_NTI_SD_RATIO, FDA_SWITCH
 from replicatebe.rules.rule import Rule, regulation
+
+_SIGNS = {">=": "≥", "<=": "≤"}
 
 
 def _apart(value: float, limit: float, decimals: int) -> int:
@@ -76,34 +81,64 @@ def branch(found: Evaluation, chosen: Rule) -> str:
     return f"{stated}, above {EXPANSION_SWITCH:.0%}, so the limits {how} {limits}."
 
 
-def criteria(
-    checks: list[Criterion], decimals: int
-) -> tuple[pd.DataFrame, tuple[tuple[str, str, str, str], ...]]:
-    """Tabulate one study's criteria, as numbers and as print."""
-    rows, printed = [], []
-    for check in checks:
-        if not np.all(check.applies):
-            continue
-        value, limit, met = (
-            float(check.value[0]),
-            float(np.ravel(check.limit)[0]),
-            bool(check.met[0]),
-        )
-        rows.append((check.name, value, check.relation, limit, met))
-        if check.is_ratio:
-            texts = (
-                show.percent(value, decimals),
-                show.percent(limit, _apart(100 * value, 100 * limit, decimals)),
-            )
+class PrintedCriterion(NamedTuple):
+    """A criterion as the terminal and the reports give it."""
+
+    quantity: Quantity
+    name: str
+    value: str
+    condition: str
+    met: bool
+
+    @property
+    def outcome(self) -> str:
+        """Whether it is met, in a word."""
+        return "met" if self.met else "NOT MET"
+
+
+def _name(criterion: Criterion) -> str:
+    side = {">=": "lower ", "<=": "upper "}[criterion.relation]
+    return side * (criterion.quantity is Quantity.INTERVAL) + criterion.quantity.value
+
+
+def criteria_table(evaluation: Evaluation) -> pd.DataFrame:
+    """Tabulate the criteria as numbers."""
+    rows = [
+        (_name(each), each.value, each.relation, each.limit, each.met)
+        for each in evaluation.criteria
+    ]
+    return pd.DataFrame(rows, columns=["criterion", "value", "relation", "limit", "passed"])
+
+
+def printed_criteria(evaluation: Evaluation) -> Iterator[PrintedCriterion]:
+    """Print the criteria, with enough digits to tell a value from its limit."""
+    decimals = regulation(evaluation.rule).decimals
+    for criterion in evaluation.criteria:
+        value, limit = float(criterion.value), float(criterion.limit)
+        if criterion.quantity.is_ratio:
+            figure = show.percent(value, decimals)
+            bound = show.percent(limit, _apart(100 * value, 100 * limit, decimals))
         else:
-            digits = 1 + _apart(value, limit, 3) if limit else 4
-            texts = show.significant(value, digits), f"{limit:g}"
-        printed.append(
-            (check.name, texts[0], f"{check.relation} {texts[1]}", "met" if met else "NOT MET")
+            figure, bound = (
+                show.significant(value, 1 + _apart(value, limit, 3) if limit else 4),
+                f"{limit:g}",
+            )
+        condition = f"{_SIGNS[criterion.relation]} {bound}"
+        yield PrintedCriterion(
+            criterion.quantity, _name(criterion), figure, condition, bool(criterion.met)
         )
-    return pd.DataFrame(rows, columns=["criterion", "value", "relation", "limit", "passed"]), tuple(
-        printed
+
+
+def deciding_criterion(evaluation: Evaluation) -> str:
+    """Name the first criterion that is not met, or else the rule's main one."""
+    first = min(
+        printed_criteria(evaluation),
+        key=lambda each: (each.met, each.met and each.quantity is not Quantity.HOWE_BOUND),
     )
+    if first.quantity.is_ratio and (limits := evaluation.limits_of(first.quantity)):
+        what = "CI" if first.quantity is Quantity.INTERVAL else "ratio"
+        return f"{what} in {show.span(limits, regulation(evaluation.rule).decimals)}"
+    return f"{'sWT/sWR' if first.quantity is Quantity.SD_RATIO else first.name} {first.value}"
 
 
 def subject_table(study: AnalysisSet, entered: dict[str, tuple[Bools, str]]) -> pd.DataFrame:
@@ -125,60 +160,59 @@ def subject_table(study: AnalysisSet, entered: dict[str, tuple[Bools, str]]) -> 
     return table
 
 
-def outlier_warnings(rule: Rule, passed: bool, outliers: Outliers | None) -> list[str]:
+def outlier_warnings(evaluation: Evaluation, outliers: Outliers | None) -> Iterator[Finding]:
     """Warn of a pass that rests on outliers, or that could not be checked for them."""
-    if regulation(rule).upper_cap is None:
-        return []
+    if regulation(evaluation.rule).upper_cap is None:
+        return
     if outliers is None:
-        return ["Too few subjects have Reference twice to assess outliers in CVwR."]
-    return [f"The verdict depends on outliers. {outliers!r}"] * (passed and not outliers.passed)
+        message = "Too few subjects have Reference twice to assess outliers in CVwR."
+        yield warning("outliers-not-assessed", message)
+    elif evaluation.passed and not outliers.passed:
+        yield warning("rests-on-outliers", f"The verdict depends on outliers. {outliers!r}")
 
 
-def notes(found: Evaluation, chosen: Rule) -> list[str]:
-    """Say what the user must check about the choice of rule, and who had no say."""
-    own, study, subjects = regulation(found.rule), found.study, found.subjects
-    sentences = [own.caveat] if own.caveat else []
-    if own.exceptions and found.rule.endpoint is None:
-        other = own.exceptions[0][0]
-        sentences.append(
+def notes(evaluation: Evaluation, chosen: Rule) -> Iterator[Finding]:
+    """Say who had no say, and what the user must check about the choice of rule."""
+    guideline, study, subjects = regulation(evaluation.rule), evaluation.study, evaluation.subjects
+    lacking = [study.subjects[each] for each in np.flatnonzero(~subjects.with_both()[0])]
+    takes_them = not (evaluation.rule.require_both or evaluation.by_contrast)
+    if lacking and takes_them and study.design.kind != "parallel":
+        yield note(
+            "lacking-a-treatment",
+            f"Of the {len(study.subjects)} in the ratio's model, {len(lacking)} lack Test or "
+            f"Reference, and do not count as evaluable: {listed(lacking)}."
+            + " EMA's wording leaves them out: require_both."
+            * (not guideline.fda),
+        )
+    if guideline.caveat:
+        yield note("caveat", guideline.caveat)
+    if guideline.exceptions and evaluation.rule.endpoint is None:
+        other = guideline.exceptions[0][0]
+        yield note(
+            "kind-unknown",
             f"{chosen.name} does not widen the limits for {other}, and {study.response!r} was "
             f"taken for another endpoint. If it is {other}, say Rule({chosen.name!r}, "
-            f"endpoint={other!r}), or {chosen.name}:{other} on the command line."
+            f"endpoint={other!r}), or {chosen.name}:{other} on the command line.",
         )
-    if found.rule.endpoint == "pAUC" and found.scaled and ("AUC", "average") in own.exceptions:
-        sentences.append(
+    never_widens_auc = ("AUC", "average") in guideline.exceptions
+    if evaluation.rule.endpoint == "pAUC" and evaluation.scaled and never_widens_auc:
+        yield note(
+            "partial-area-widened",
             f"{study.response!r} was taken as a partial area. Its limits may widen for a "
-            "modified-release product; those of a total area never do."
+            "modified-release product; those of a total area never do.",
         )
-    if own.theta is not None and found.scaled:
-        if found.fixed is not None:
-            sentences.append("FDA's contrasts within subjects, and sWR, take no formula.")
-        if subjects.group is not None:
-            idle = [name for at, name in enumerate(study.design.groups) if at not in subjects.group]
-            sentences.append(
-                "In FDA's contrast the groups count by their precision."
-                + f" Group {listed(idle)} has no weight, since its period effects do not cancel "
-                "among its complete subjects." * bool(idle)
-            )
-    return sentences
-
-
-def lacking_a_treatment(found: Evaluation) -> list[str]:
-    """Say who entered the model without both Test and Reference."""
-    study = found.study
-    lacking = [study.subjects[at] for at in np.flatnonzero(~found.subjects.with_both()[0])]
-    if (
-        not lacking
-        or found.rule.require_both
-        or found.by_contrast
-        or study.design.kind == "parallel"
-    ):
-        return []
-    ema = "" if regulation(found.rule).fda else " EMA's wording leaves them out: require_both."
-    return [
-        f"Of the {len(study.subjects)} in the ratio's model, {len(lacking)} lack Test or "
-        f"Reference, and do not count as evaluable: {listed(lacking)}.{ema}"
-    ]
+    if guideline.theta is None or not evaluation.scaled:
+        return
+    if evaluation.fixed is not None:
+        yield note("formula-unused", "FDA's contrasts within subjects, and sWR, take no formula.")
+    if subjects.group is not None:
+        idle = [name for code, name in enumerate(study.design.groups) if code not in subjects.group]
+        yield note(
+            "group-weights",
+            "In FDA's contrast the groups count by their precision."
+            + f" Group {listed(idle)} has no weight, since its period effects do not cancel "
+            "among its complete subjects." * bool(idle),
+        )
 
 
 def quantiles(found: Evaluation) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -12,21 +12,38 @@ from numpy.typing import ArrayLike
 
 from replicatebe import _checks
 from replicatebe import _format as show
+from replicatebe._document import (
+    NONE,
+    Block,
+    Bullets,
+    ColumnFormat,
+    PrintedTable,
+    Row,
+    Text,
+    amount,
+    as_text,
+    printed,
+)
 from replicatebe._errors import ConvergenceError, ConvergenceWarning, InputError
+from replicatebe._findings import Finding, notes_in, warnings_in
 from replicatebe._plain import public_fields
 from replicatebe.analysis import describe
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 from replicatebe.data.analysis_set import Design, Reading
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.selection import explaining_refusals
 from replicatebe.data.source import Frame
 from replicatebe.models.anova import anova_table, fit_anova
 from replicatebe.models.choice import Method, choose
-from replicatebe.models.estimates import Contrast, Outcome, Variances
+from replicatebe.models.components import Variances, optional_cv
+from replicatebe.models.estimates import Contrast, Outcome
 from replicatebe.models.inference import STANDARD_LIMITS, Difference, Tost, two_one_sided_tests
 from replicatebe.models.matrices import ModelMatrices
 from replicatebe.models.mixed import FEWEST_DF, fit_mixed
 from replicatebe.models.parallel import fit_parallel
+
+TREATMENTS = {"T": "Test", "R": "Reference"}
+_LOGS = "{:.6f}".format
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -53,9 +70,23 @@ class Fit:
     variances: Variances
     design: Design
     reading: Reading
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]  # of the reading, the formula and the model
     _outcome: Outcome
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What is to be said of the model."""
+        return notes_in(each for each in self.findings if each not in self.reading.findings)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What may make the figures unreliable."""
+        return warnings_in(self.findings)
+
+    @property
+    def matrices(self) -> ModelMatrices:
+        """The analysis set and the fixed effects that were fitted."""
+        return self._outcome.estimates.matrices
 
     @property
     def ratio(self) -> float:
@@ -99,7 +130,7 @@ class Fit:
 
     def lsmeans(self, factor: str = "treatment", level: float = 0.90) -> pd.DataFrame:
         """Give least-squares means of the logs, and geometric means with their intervals."""
-        factors = self._outcome.estimates.matrices.effects
+        factors = self.matrices.effects
         used = [n for term in factors.terms for n in term if factors.factors[n].means is None]
         name = _checks.one_of("factor", factor, dict.fromkeys(used))
         return self._outcome.estimates.lsmeans_table(name, level)
@@ -141,7 +172,7 @@ class Fit:
         the subject's own random effects. `studentized` is observed minus predicted, over its
         standard error.
         """
-        linear = self._outcome.estimates.matrices
+        linear = self.matrices
         fitted, predicted, studentized = self._outcome.residuals()
         table = describe.values_table(linear.study)
         table["fitted"] = fitted + linear.shift[-1]
@@ -151,30 +182,37 @@ class Fit:
     def summary(self, level: float = 0.90) -> str:
         """Describe the fit in full."""
         inverse = f"{show.percent(self.inverse_ratio)}, {show.level_name(level)} "
-        lines = [
-            *self._headline(level),
+        figures = [
             f"Ratio R/T  {inverse}{show.span(self.ci(level, inverse=True))}",
             f"log T - log R  {self.estimate:.6f}, SE {self.se:.6f}",
             *([repr(self.tost())] if self.converged else []),
-            *self._ending(),
-            "",
-            repr(self.variances),
         ]
-        tests = self.anova() if self.model in ("A", "pooled") else self.type3()
-        for title, table in [
-            (f"Least-squares means, and geometric means with their {show.level_name(level)}",
-             self.lsmeans(level=level)),
-            (f"Fixed effects: {self.fixed}", self.coefficients),
-            ("Type III tests", tests),
-        ]:  # fmt: skip
-            lines += ["", title, show.text_table(table)]
-        lines += show.bullets("Notes", self.notes) + describe.reading_lines(self.reading)
-        return "\n".join(lines + show.bullets("Warnings", self.warnings))
+        columns: list[ColumnFormat] = [
+            ("effect", "Effect", None), ("estimate", "Estimate", _LOGS), ("se", "SE", _LOGS),
+            ("df", "df", show.degrees), ("t", "t", "{:.4f}".format), ("pvalue", "p", show.pvalue),
+        ]  # fmt: skip
+        return as_text(
+            [
+                *self._opening(level, *figures),
+                *model_tables(self, self.response, level),
+                printed(
+                    "coefficients",
+                    f"Fixed effects: {self.fixed}",
+                    self.coefficients.reset_index(),
+                    columns,
+                ),
+                Bullets(self.notes, "Notes"),
+                Bullets(describe.reading_sentences(self.reading), "How the table was read"),
+                Bullets(self.warnings, "Warnings"),
+            ]
+        )
 
     def to_dict(self, level: float = 0.90) -> dict[str, Any]:
         """Give the fit as plain JSON types, under the names of its attributes and methods."""
         return public_fields(
             self,
+            notes=self.notes,
+            warnings=self.warnings,
             ratio=self.ratio,
             inverse_ratio=self.inverse_ratio,
             level=level,
@@ -188,32 +226,28 @@ class Fit:
 
     @property
     def method(self) -> Method:
+        """The model with its structure and degrees of freedom."""
         return Method(self.model, self.df_method, self.covariance, self.within)
 
-    def _headline(self, level: float) -> list[str]:
-        method = self.method
-        return [
-            f"{self.response} by {method.title}" + ("" if self.converged else ": NOT CONVERGED"),
-            describe.source_line(self.reading),
-            describe.design_line(self.design),
-            "",
+    def _opening(self, level: float, *figures: str) -> Iterator[Block]:
+        title = f"{self.response} by {self.method.title}" + ": NOT CONVERGED" * (not self.converged)
+        yield Text(
+            f"{title}\n{describe.source_line(self.reading)}\n{describe.design_line(self.design)}"
+        )
+        ratio = (
             f"Ratio T/R  {show.percent(self.ratio)}, {show.level_name(level)} "
-            f"{show.span(self.ci(level))}, df {show.degrees(self.df)} ({method.df_name})",
-        ]
-
-    def _ending(self) -> list[str]:
-        if self.m2reml is None:
-            return []
-        return [
-            "",
-            f"-2 REML {self.m2reml:.4f}, AIC {self.aic:.4f}, BIC {self.bic:.4f}",
-            describe.ending(self.converged, self.boundary, self.iterations, self.gradient),
-        ]
+            f"{show.span(self.ci(level))}, df {show.degrees(self.df)} ({self.method.df_name})"
+        )
+        yield Text("\n".join([ratio, *figures]))
+        if self.m2reml is not None:
+            ending = describe.ending(self.converged, self.boundary, self.iterations, self.gradient)
+            yield Text(
+                f"-2 REML {self.m2reml:.4f}, AIC {self.aic:.4f}, BIC {self.bic:.4f}\n{ending}"
+            )
 
     def __repr__(self) -> str:
-        notes = [*describe.omission_sentences(self.reading), *self.notes]
-        remarks = show.bullets("Notes", notes) + show.bullets("Warnings", self.warnings)
-        return "\n".join(self._headline(0.90) + self._ending() + remarks)
+        notes = Bullets([*describe.omission_sentences(self.reading), *self.notes], "Notes")
+        return as_text([*self._opening(0.90), notes, Bullets(self.warnings, "Warnings")])
 
 
 def fit(
@@ -271,23 +305,16 @@ def fit_linear(linear: ModelMatrices, method: Method, optimizer: str = "newton")
     else:
         outcome = fit_parallel(linear, method.model)
 
+    if not outcome.se_adjustment:
+        raise InputError(
+            f"Kenward-Roger leaves the ratio of {study.response!r} no variance. {describe.KENWARD_ROGER}"
+        )
     difference = outcome.estimates.test(effects.treatment_difference()[None])
     assert difference.estimate is not None
     assert difference.se is not None
     converged = outcome.converged
     if converged and not difference.df >= FEWEST_DF:
         raise linear.too_few_subjects()
-    notes, alerts = outcome.notes, (*study.reading.warnings, *linear.warnings, *outcome.warnings)
-    if not outcome.estimates.covariance.diagonal().all():
-        names = zip(effects.names(), linear.ordinary.kept[:, 0], strict=True)
-        aliased = ", ".join(name for name, kept in names if not kept)
-        notes += (f"These columns repeat earlier ones and are set to zero: {aliased}.",)
-    if not converged:
-        alerts = (
-            f"The fit of {study.response!r} did not converge, so its figures cannot be relied on. "
-            "Look for copied or constant values, and for too few subjects for the model.",
-            *alerts,
-        )
     m2reml, parameters = outcome.m2reml, outcome.parameters
     return Fit(
         response=study.response,
@@ -310,7 +337,85 @@ def fit_linear(linear: ModelMatrices, method: Method, optimizer: str = "newton")
         variances=outcome.variances,
         design=study.design,
         reading=study.reading,
-        notes=notes,
-        warnings=alerts,
+        findings=tuple(describe.fit_findings(outcome)),
         _outcome=outcome,
     )
+
+
+def model_tables(fit: Fit, name: str, level: float) -> Iterator[PrintedTable]:
+    """Tabulate the least-squares means, the variances and the tests, each captioned with a name."""
+    means = fit.lsmeans(level=level).reset_index().sort_values("treatment", ascending=False)
+    yield printed(
+        "lsmeans",
+        f"{name}: geometric least-squares means, with their {show.level_name(level)}",
+        means.assign(treatment=means["treatment"].map(TREATMENTS)),
+        [
+            ("treatment", "Treatment", None),
+            ("geometric_mean", "Geometric mean", amount),
+            ("lower", "Lower", amount),
+            ("upper", "Upper", amount),
+            ("estimate", "Mean of logs", _LOGS),
+            ("se", "SE", _LOGS),
+            ("df", "df", show.degrees),
+        ],
+    )
+    yield _variances(name, fit)
+    tests: list[ColumnFormat] = [("f", "F", "{:.4f}".format), ("pvalue", "p", show.pvalue)]
+    if has_anova := fit.model in ("A", "pooled"):
+        key, caption = "anova", "analysis of variance of the logs, with type III sums of squares"
+        middle: list[ColumnFormat] = [
+            ("df", "df", show.degrees),
+            ("sum_of_squares", "Sum of squares", _LOGS),
+            ("mean_square", "Mean square", _LOGS),
+        ]
+    else:
+        key, caption = "type3", "type III tests of the fixed effects"
+        middle = [
+            ("df_numerator", "Numerator df", show.degrees),
+            ("df", "Denominator df", show.degrees),
+        ]
+    note = "Effects between subjects are tested against subjects." * (fit.model == "A")
+    if fit.model == "A" and fit.design.missing:
+        tests.append(("pvalue_random", "p, synthesized", show.pvalue))
+        note += " The last column uses an error term from expected mean squares, as SAS's RANDOM."
+    columns: list[ColumnFormat] = [("effect", "Effect", None), *middle, *tests]
+    yield printed(
+        key,
+        f"{name}: {caption}",
+        (fit.anova() if has_anova else fit.type3()).reset_index(),
+        columns,
+        note,
+    )
+
+
+def _variances(name: str, fit: Fit) -> PrintedTable:
+    v, rows = fit.variances, []
+    for title, test, reference in [
+        ("Within subjects", v.within_test, v.within_reference),
+        ("Between subjects", v.between_test, v.between_reference),
+        ("Total", v.total_test, v.total_reference),
+    ]:
+        if test is None and reference is None:
+            continue
+        shared = fit.model in ("A", "B", "pooled")
+        parts = {"both treatments": test} if shared else {"Test": test, "Reference": reference}
+        for whose, variance in parts.items():
+            cv = NONE if variance is None else show.percent(optional_cv(variance))
+            rows.append(Row((f"{title}, {whose}", _six_decimals(variance), cv)))
+    if fit.model == "C":
+        rows += [
+            Row(("Covariance of Test and Reference", _six_decimals(v.covariance), NONE)),
+            Row(("Correlation of Test and Reference", _six_decimals(v.rho), NONE)),
+            Row(("Subject by formulation", _six_decimals(v.interaction), NONE)),
+        ]
+    return PrintedTable(
+        "variances",
+        f"{name}: variance components of the logs",
+        ("Component", "Estimate", "CV"),
+        "lrr",
+        rows,
+    )
+
+
+def _six_decimals(value: float | None) -> str:
+    return show.NOT_ESTIMABLE if value is None else f"{value:.6f}"

@@ -10,7 +10,7 @@ import pandas as pd
 from replicatebe import _format as show
 from replicatebe._errors import ConvergenceError, InputError
 from replicatebe._plain import public_fields
-from replicatebe.analysis.evaluation import converged_fit, only
+from replicatebe.analysis.evaluation import converged_fit
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.models.choice import Method
 from replicatebe.models.effects import design_terms
@@ -52,9 +52,11 @@ class Groups:
             )
             for row in self.ratios.itertuples()
         )
-        return f"Ratios by {self.column!r}: {ratios}. {self._test_sentence()}"
+        return f"Ratios by {self.column!r}: {ratios}. {self.test_sentence}"
 
-    def _test_sentence(self) -> str:
+    @property
+    def test_sentence(self) -> str:
+        """The test of the interaction, in words."""
         if self.pvalue is None or self.df is None:
             return "The interaction of group and treatment cannot be tested."
         return (
@@ -107,13 +109,13 @@ def _compared(
 
 
 def _has_estimate(study: AnalysisSet, group: int) -> bool:
-    alone = ModelMatrices.of(only(study, study.group == group).without_groups())
+    alone = ModelMatrices.of(study.only(study.group == group).without_groups())
     within = study.design.kind != "parallel"
     return not alone.unseen(alone.effects.treatment_difference()[None], within).any()
 
 
 def _of_groups(study: AnalysisSet, kept: list[int]) -> AnalysisSet:
     """Keep some of the groups."""
-    rest = only(study, np.isin(study.group, kept))
+    rest = study.only(np.isin(study.group, kept))
     design = replace(rest.design, groups=tuple(study.design.groups[at] for at in kept))
     return replace(rest, design=design, group=np.searchsorted(kept, rest.group))

@@ -1,6 +1,6 @@
 """Whether outliers drive CVwR, by the box plot of R's replicateBE package."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,13 @@ from replicatebe import _format as show
 from replicatebe._arrays import Bools, Floats
 from replicatebe._plain import public_fields
 from replicatebe.analysis.describe import listed
-from replicatebe.analysis.evaluation import Evaluation, as_batch, only
+from replicatebe.analysis.evaluation import Evaluation, as_batch
 from replicatebe.engine.statistics import REFERENCE
 from replicatebe.models.anova import mean_square, within_residuals
 from replicatebe.models.inference import cv_from_variance
 from replicatebe.models.matrices import ModelMatrices, regress_replicates
 from replicatebe.rules.decisions import decide
-from replicatebe.rules.estimates import Estimators, RuleEstimates, gather
+from replicatebe.rules.estimates import Estimators, gather
 from replicatebe.rules.rule import regulation
 
 FENCE = 2.0  # interquartile ranges
@@ -34,7 +34,6 @@ class Outliers:
     limits: tuple[float, float]
     passed: bool
     _decimals: int
-    _evidence: RuleEstimates
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain JSON types."""
@@ -51,7 +50,7 @@ class Outliers:
         )
 
 
-def find_outliers(found: Evaluation) -> Outliers | None:
+def find_outliers(found: Evaluation) -> tuple[Outliers, Evaluation] | None:
     """Decide again without the outliers in CVwR; None if there are too few subjects to tell."""
     study, rule, evidence = found.study, found.rule, found.estimates
     residuals = reference_residuals(found.matrices)
@@ -61,7 +60,7 @@ def find_outliers(found: Evaluation) -> Outliers | None:
     quartiles, fences = box(residuals[known])
     outlying = (residuals < fences[0]) | (residuals > fences[1])
     if outlying.any():
-        rest, model = only(study, ~outlying), evidence.model
+        rest, model = study.only(~outlying), evidence.model
         source = Estimators.of(
             as_batch(rest), lambda: ModelMatrices.of(rest).statistics, lambda _: model
         )
@@ -70,7 +69,7 @@ def find_outliers(found: Evaluation) -> Outliers | None:
     if decision.failed[0]:
         return None
     ids = np.array(study.subjects, dtype=object)
-    return Outliers(
+    outliers = Outliers(
         subjects=tuple(ids[outlying]),
         residuals=pd.DataFrame(
             {"subject": ids[known], "studentized": residuals[known], "outlier": outlying[known]}
@@ -81,8 +80,8 @@ def find_outliers(found: Evaluation) -> Outliers | None:
         limits=(float(decision.limits[0][0]), float(decision.limits[1][0])),
         passed=bool(decision.passed[0]),
         _decimals=regulation(rule).decimals,
-        _evidence=evidence,
     )
+    return outliers, replace(found, estimates=evidence, decision=decision)
 
 
 def reference_residuals(linear: ModelMatrices) -> Floats:

@@ -1,64 +1,101 @@
-"""What a regulator could object to, although the criteria are met or fail only narrowly."""
+"""What a regulator could object to although the criteria are met, and when a study is "shown"."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
+from typing import Protocol, cast
 
-import numpy as np
-import pandas as pd
-
-from replicatebe import _format as show
-from replicatebe._findings import option
-from replicatebe.analysis.evaluation import Evaluation, as_batch, entered
+from replicatebe._findings import Finding, Severity, reservation
+from replicatebe.analysis.evaluation import ESTIMATES, Evaluation, as_batch
 from replicatebe.analysis.groups import Groups
+from replicatebe.analysis.sensitivity import Sensitivity, figures_of
 from replicatebe.data.analysis_set import AnalysisSet
-from replicatebe.data.endpoints import endpoint_kind
-from replicatebe.rules.regulations import FEWEST_SUBJECTS
+from replicatebe.data.endpoints import Endpoint, Kind
+from replicatebe.data.profile_checks import CHECKS
+from replicatebe.rules.regulations import FEWEST_SUBJECTS, USUAL_ALPHA
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
 
-USUAL_ALPHA = 0.05
+REQUIRED_KINDS = ("AUC", "Cmax")
 
 
-def reservations(
-    found: Evaluation, chosen: Rule, sensitivity: pd.DataFrame, groups: Groups | None
-) -> tuple[str, ...]:
-    """List the reservations. An endpoint that fails under every reading needs few."""
-    asked = tuple(exclusions_asked(found.study))
-    overturning = list(_overturning(found, sensitivity))
-    if not (found.passed or overturning):
-        return asked
+class Judged(Protocol):
+    """An endpoint with its outcome, whether its study had one stage or two."""
+
+    @property
+    def response(self) -> str: ...
+    @property
+    def passed(self) -> bool: ...
+    @property
+    def endpoint(self) -> Endpoint: ...
+    @property
+    def findings(self) -> tuple[Finding, ...]: ...
+
+
+def is_shown(verdicts: Collection[Judged]) -> bool:
+    """Say whether a total AUC and a Cmax were assessed, and all passed without reservation."""
+    severities = {finding.severity for verdict in verdicts for finding in verdict.findings}
+    passed = all(verdict.passed for verdict in verdicts)
+    return passed and Severity.RESERVATION not in severities and not unassessed(verdicts)
+
+
+def unassessed(verdicts: Collection[Judged]) -> list[str]:
+    """Name the kinds of endpoint that bioequivalence needs and that the study lacks."""
+    kinds = {verdict.endpoint.kind for verdict in verdicts}
+    return [kind for kind in REQUIRED_KINDS if kind not in kinds]
+
+
+def as_judged(endpoint: Endpoint, rule: Rule) -> Endpoint:
+    """Give an endpoint the kind that the user's rule names, if it names one."""
     return (
-        *asked,
-        *overturning,
-        *too_few_subjects(found, chosen),
-        *outside_the_guidance(found, chosen),
-        *_disagreement(found, groups),
-        *found.study.reading._doubts,
-        *(found.fit._outcome.estimates.matrices.warnings if found.fit else ()),
+        replace(endpoint, kind=cast(Kind, rule.endpoint), rival_kind=None)
+        if rule.endpoint
+        else endpoint
     )
 
 
-def exclusions_asked(study: AnalysisSet) -> Iterator[str]:
-    """Name the periods that a text asks to leave out, and that were analysed."""
-    if asked := study.omissions_asked():
-        yield (
-            f"EMA and ICH M13A ask that a period with a {' or '.join(sorted(set(asked.values())))} "
-            f"be left out, and {len(asked)} such {'was' if len(asked) == 1 else 'were'} analysed. "
-            f"Add {option('omit', asked)}."
-        )
+def as_warnings(findings: Iterable[Finding]) -> list[Finding]:
+    """Lower reservations to warnings, for an endpoint that fails however they are settled."""
+    return [
+        replace(each, severity=Severity.WARNING) if each.severity is Severity.RESERVATION else each
+        for each in findings
+    ]
 
 
-def _overturning(found: Evaluation, sensitivity: pd.DataFrame) -> Iterator[str]:
-    decimals = regulation(found.rule).decimals
-    for row in sensitivity[(sensitivity["passed"] != found.passed).fillna(False)].itertuples():
-        shown = decimals + 2 * ("neither" in row.reading)
-        figures = [f"ratio {show.percent(row.ratio, shown)}"]
-        if not np.isnan(row.howe_bound):
-            figures.append(f"Howe bound {show.significant(row.howe_bound)}")
-        if regulation(found.rule).procedure != "fda-hvd" or np.isnan(row.howe_bound):
-            limits = show.span((row.limit_lower, row.limit_upper), shown)
-            figures.append(f"interval {show.span((row.lower, row.upper), shown)} against {limits}")
-        yield (
-            f"{found.study.response} would {'pass' if row.passed else 'fail'} {row.reading}: "
-            f"{', '.join(figures)}."
+def exclusions_asked(study: AnalysisSet) -> Iterator[Finding]:
+    """Name the periods that a guideline asks to leave out, and that were analysed."""
+    records = study.observations.response.records
+    for code, check in CHECKS.items():
+        if check.exclusion_asked and len(rows := study.flagged_by(code)):
+            yield reservation(
+                "exclusion-asked",
+                f"EMA and ICH M13A ask that a period with a {check.as_reason} be left out, and "
+                f"{len(rows)} such {'was' if len(rows) == 1 else 'were'} analysed. Add "
+                "{omit:--omit}.",
+                records.cite_profiles(rows),
+                omit={records.omit_key(row): check.as_reason for row in rows},
+            )
+
+
+def overturning(primary: Evaluation, results: Iterable[Sensitivity]) -> Iterator[Finding]:
+    """Name each sensitivity analysis that gives the other verdict."""
+    for analysis, other, _ in results:
+        if other is None or other.passed == primary.passed:
+            continue
+        digits = regulation(primary.rule).decimals + 2 * (analysis.rounding == "neither")
+        figures, parts = figures_of(other), [f"ratio {{ratio:percent.{digits}}}"]
+        if not math.isnan(figures["howe_bound"]):
+            parts.append("Howe bound {howe_bound:significant}")
+        if not other.by_contrast:
+            parts.append(f"interval {{interval:span.{digits}}} against {{limits:span.{digits}}}")
+        yield reservation(
+            analysis.code,
+            f"{{endpoint}} would {'pass' if other.passed else 'fail'} {{analysis}}: {', '.join(parts)}.",
+            endpoint=primary.study.response,
+            analysis=analysis.description,
+            ratio=figures["ratio"],
+            howe_bound=figures["howe_bound"],
+            interval=(figures["lower"], figures["upper"]),
+            limits=(figures["limit_lower"], figures["limit_upper"]),
         )
 
 
@@ -69,67 +106,81 @@ def evaluable(study: AnalysisSet) -> tuple[int, str]:
     return int(as_batch(study).with_both().sum()), "have both Test and Reference"
 
 
-def too_few_evaluable(count: int, who: str, rule: Rule) -> Iterator[str]:
-    """Say if the text asks for more subjects."""
+def too_few_evaluable(count: int, who: str, rule: Rule) -> Iterator[Finding]:
+    """Say if the guideline asks for more subjects."""
     if count < (fewest := regulation(rule).fewest_subjects):
-        yield (
-            f"Only {count} subjects {who}; at least {fewest} evaluable subjects are expected "
+        message = (
+            f"Only {{count}} subjects {who}; at least {{fewest}} evaluable subjects are expected "
             f"under {rule.name}."
         )
+        yield reservation("too-few-subjects", message, count=count, fewest=fewest)
 
 
-def too_few_subjects(found: Evaluation, chosen: Rule) -> Iterator[str]:
-    """Name each deciding estimate that rests on fewer subjects than the text asks for."""
-    own, subjects = regulation(found.rule), found.subjects
-    counts = {
-        name: int(marks.sum())
-        for name, (marks, _) in entered(found.rule, subjects, found.scaled).items()
-    }
-    count, who = evaluable(found.study)
+def too_few_subjects(primary: Evaluation, chosen: Rule) -> Iterator[Finding]:
+    """Name each deciding estimate that rests on fewer subjects than the guideline asks for."""
+    needs_swt = regulation(primary.rule).needs_swt
+    counts = {name: int(marks.sum()) for name, (marks, _) in primary.entered.items()}
+    count, who = evaluable(primary.study)
     if (contrasted := counts.get("howe_bound", counts["ratio"])) < count:
         count, who = contrasted, "are complete and entered the Howe bound"
     yield from too_few_evaluable(count, who, chosen)
-    for name, treatment, decides in (
-        ("CVwR", "Reference", found.scaled or own.needs_swt),
-        ("CVwT", "Test", own.needs_swt),
+    for estimate, treatment, decides in (
+        ("cv_wr", "Reference", primary.scaled or needs_swt),
+        ("cv_wt", "Test", needs_swt),
     ):
-        if decides and (twice := counts[f"cv_w{name[-1].lower()}"]) < min(count, FEWEST_SUBJECTS):
-            yield (
-                f"{name} is uncertain: only {twice} subjects have {treatment} twice, and at least "
-                f"{FEWEST_SUBJECTS} are expected."
+        if decides and counts[estimate] < min(count, FEWEST_SUBJECTS):
+            message = (
+                f"{ESTIMATES[estimate]} is uncertain: only {{count}} subjects have {treatment} "
+                f"twice, and at least {FEWEST_SUBJECTS} are expected."
             )
+            yield reservation("too-few-replicates", message, count=counts[estimate])
 
 
-def outside_the_guidance(found: Evaluation, chosen: Rule) -> Iterator[str]:
-    """Name what the rule's text does not provide for."""
-    own, study, name = regulation(found.rule), found.study, chosen.name
-    if chosen.endpoint is None and endpoint_kind(study.response) == "Tmax":
-        yield (
+def outside_the_guidance(primary: Evaluation, chosen: Rule) -> Iterator[Finding]:
+    """Name what the rule's guideline does not provide for."""
+    guideline, design, name = regulation(primary.rule), primary.study.design, chosen.name
+    if as_judged(primary.study.endpoint, chosen).kind == "Tmax":
+        yield reservation(
+            "tmax",
             f"{name} does not cover Tmax, whose values are not log-normal; see "
-            "replicatebe.equivalence for a rank test."
+            "replicatebe.equivalence for a rank test.",
         )
-    if (found.scaled or own.needs_swt) and own.designs and study.design.name not in own.designs:
-        yield (
-            f"The guidance behind {name} is written for {' and '.join(own.designs)}; its use for "
-            f"{study.design.name} is an extension."
+    is_special = primary.scaled or guideline.needs_swt
+    if is_special and guideline.designs and design.name not in guideline.designs:
+        message = (
+            f"The guidance behind {name} is written for {' and '.join(guideline.designs)}; its use "
+            "for {design} is an extension."
         )
-    periods = max(map(len, study.design.sequences))
-    if found.scaled and own.upper_cap is not None and periods not in (3, 4):
-        yield f"Limits may widen in designs of three or four periods, and this one has {periods}."
+        yield reservation("other-design", message, design=design.name)
+    periods = max(map(len, design.sequences))
+    if primary.scaled and guideline.upper_cap is not None and periods not in (3, 4):
+        message = (
+            "Limits may widen in designs of three or four periods, and this one has {periods}."
+        )
+        yield reservation("other-design", message, periods=periods)
     if name == "custom":
         return
     if chosen.alpha > USUAL_ALPHA:
-        yield f"Alpha is {chosen.alpha:g}, and {name} allows {USUAL_ALPHA:g}."
+        message = f"Alpha is {{alpha:g}}, and {name} allows {USUAL_ALPHA:g}."
+        yield reservation("alpha-too-large", message, alpha=chosen.alpha)
     low, high = unscaled_limits(chosen)
-    if low < own.limits[0] or high > own.limits[1]:
-        yield f"The limits {show.span((low, high))} are wider than {show.span(own.limits)}."
+    if low < guideline.limits[0] or high > guideline.limits[1]:
+        message = "The limits {limits:span} are wider than {allowed:span}."
+        yield reservation("limits-too-wide", message, limits=(low, high), allowed=guideline.limits)
 
 
-def _disagreement(found: Evaluation, groups: Groups | None) -> Iterator[str]:
-    if groups and groups.pvalue is not None and groups.disagree:
+def disagreement(study: AnalysisSet, groups: Groups | None) -> Iterator[Finding]:
+    """Say if the dosing groups have different ratios."""
+    if groups and groups.disagree:
         ratios = groups.ratios["ratio"]
-        yield (
-            f"The groups of column {groups.column!r} disagree on {found.study.response}: their "
-            f"ratios run from {show.percent(ratios.min())} to {show.percent(ratios.max())}, and "
-            f"the interaction with treatment has p {show.pvalue(groups.pvalue)}."
+        yield reservation(
+            "groups-disagree",
+            "The groups of column {column!r} disagree on {endpoint}: their ratios run from "
+            "{lowest:percent} to {highest:percent}, and the interaction with treatment has p "
+            "{pvalue:pvalue}.",
+            column=groups.column,
+            endpoint=study.response,
+            lowest=ratios.min(),
+            highest=ratios.max(),
+            pvalue=groups.pvalue,
         )

@@ -1,129 +1,167 @@
-"""The decision again under each other defensible reading that applies to a study."""
+"""Sensitivity analyses: the decision again, under each other choice that could be defended."""
 
-import dataclasses
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from replicatebe._arrays import Bools
 from replicatebe._errors import ConvergenceError, InputError
-from replicatebe.analysis.evaluation import Evaluation, complete, entered, evaluate, only
-from replicatebe.analysis.outliers import Outliers
-from replicatebe.analysis.sources import Reread
+from replicatebe.analysis.evaluation import Evaluation, complete, evaluate
 from replicatebe.data.analysis_set import AnalysisSet
-from replicatebe.data.endpoints import may_be_partial
+from replicatebe.data.exclusions import Route
+from replicatebe.data.selection import Variant, vary
 from replicatebe.models.inference import cv_from_variance
 from replicatebe.rules.decisions import Rounding, decide
-from replicatebe.rules.rule import Rule, method_for, regulation
-
-Alternative = tuple[str, Callable[[], Evaluation]]  # words to follow "would pass", and the result
+from replicatebe.rules.rule import Rule, for_endpoint, method_for, regulation
 
 _FIGURES = ["ratio", "lower", "upper", "limit_lower", "limit_upper", "cv_wr", "howe_bound"]
-_COLUMNS = ["reading", "subjects", *_FIGURES, "passed", "problem"]
 
 
-def sensitivity(
-    found: Evaluation, chosen: Rule, outliers: Outliers | None, reread: Reread
-) -> pd.DataFrame:
-    """Tabulate the readings. One that cannot be computed has its `problem`, and no figures.
+@dataclass(frozen=True)
+class SensitivityAnalysis:
+    """One departure from the primary analysis, listed before anything is fitted."""
 
-    chosen: the rule as the user gave it.
-    """
-    rows = []
-    for reading, result in [
-        *_of_subjects(found, reread),
-        *_of_comparison(found, chosen, outliers),
-        *_of_model(found, reread),
-    ]:
-        try:
-            rows.append({"reading": reading, **_figures(result()), "problem": ""})
-        except (InputError, ConvergenceError) as error:
-            rows.append({"reading": reading, "problem": str(error)})
-    return pd.DataFrame(rows, columns=_COLUMNS).astype({"subjects": "Int64", "passed": "boolean"})
+    code: str
+    description: str  # words to follow "would pass"
+    variant: Variant | None = None  # of the rows or groups
+    subjects: Bools | None = None  # those who stay
+    rule_changes: Mapping[str, Any] = field(default_factory=dict)
+    drops_groups: bool = False
+    drops_formula: bool = False
+    rounding: Rounding = "estimates"
+
+    @property
+    def refits(self) -> bool:
+        """Whether it changes more than the rounding."""
+        return self.rounding == "estimates"
 
 
-def _figures(found: Evaluation) -> dict[str, Any]:
-    decision = found.decision
+class Sensitivity(NamedTuple):
+    """What came of a sensitivity analysis."""
+
+    analysis: SensitivityAnalysis
+    evaluation: Evaluation | None
+    problem: str = ""  # why it could not be computed
+
+
+def sensitivity_analyses(primary: Evaluation, chosen: Rule) -> Iterator[SensitivityAnalysis]:
+    """List those that apply to a study. chosen: the rule as the user gave it."""
+    yield from of_exclusions(primary.study)
+    yield from _of_subjects(primary)
+    yield from _of_comparison(primary, chosen)
+    yield from _of_model(primary)
+
+
+def run(primary: Evaluation, analysis: SensitivityAnalysis) -> Sensitivity:
+    """Compute one, or say why that cannot be done."""
+    if not analysis.refits:
+        decision = decide(primary.rule, primary.estimates, analysis.rounding)
+        return Sensitivity(analysis, replace(primary, decision=decision))
+    try:
+        study = primary.study if analysis.variant is None else vary(primary.study, analysis.variant)
+        study = study if analysis.subjects is None else study.only(analysis.subjects)
+        study = study.without_groups() if analysis.drops_groups else study
+        rule = replace(primary.rule, **analysis.rule_changes)
+        fixed = None if analysis.drops_formula else primary.fixed
+        return Sensitivity(analysis, evaluate(study, rule, fixed, supporting=False))
+    except (InputError, ConvergenceError) as error:
+        return Sensitivity(analysis, None, str(error))
+
+
+def sensitivity_table(results: Iterable[Sensitivity]) -> pd.DataFrame:
+    """Tabulate them. One that cannot be computed has its `problem`, and no figures."""
+    rows = [
+        {
+            "reading": analysis.description,
+            **(figures_of(evaluation) if evaluation else {}),
+            "problem": problem,
+        }
+        for analysis, evaluation, problem in results
+    ]
+    table = pd.DataFrame(rows, columns=["reading", "subjects", *_FIGURES, "passed", "problem"])
+    return table.astype({"subjects": "Int64", "passed": "boolean"})
+
+
+def figures_of(evaluation: Evaluation) -> dict[str, Any]:
+    """Give the figures by which a sensitivity analysis is compared with the primary one."""
+    decision = evaluation.decision
     values = (
         np.exp(decision.difference.estimate),
         *decision.interval,
         *decision.limits,
-        cv_from_variance(found.estimates.reference.variance),
+        cv_from_variance(evaluation.estimates.reference.variance),
         decision.howe_bound,
     )
     return {
-        "subjects": entered(found.rule, found.subjects, found.scaled)["ratio"][0].sum(),
+        "subjects": int(evaluation.entered["ratio"][0].sum()),
         **{name: float(value[0]) for name, value in zip(_FIGURES, values, strict=True)},
-        "passed": found.passed,
+        "passed": evaluation.passed,
     }
 
 
-def _again(found: Evaluation, study: AnalysisSet | None = None, **changes: Any) -> Evaluation:
-    rule = dataclasses.replace(found.rule, **changes)
-    return evaluate(study or found.study, rule, found.fixed, supporting=False)
+def of_exclusions(study: AnalysisSet) -> Iterator[SensitivityAnalysis]:
+    """List those that restore or leave out values. They apply in two stages too."""
+    if len(omitted := np.flatnonzero(study.observations.response.left_out(Route.OMIT))):
+        description = "with the omitted subjects and periods"
+        yield SensitivityAnalysis("with-excluded", description, Variant(restored=omitted.tolist()))
+    if len(asked := study.flagged_by("predose")):
+        description = "with the exclusions that the texts ask for"
+        yield SensitivityAnalysis("without-predose", description, Variant(dropped=asked.tolist()))
 
 
-def _of_subjects(found: Evaluation, reread: Reread) -> Iterator[Alternative]:
-    study, subjects = found.study, found.subjects
-    if study.reading.omitted:
-        yield "with the omitted subjects and periods", lambda: _again(found, reread(omit=None))
-    if asked := study.omissions_asked():
-        omit = {each.key: each.reason for each in study.reading.omitted} | asked
-        yield "with the exclusions that the texts ask for", lambda: _again(found, reread(omit=omit))
-    if study.design.kind == "parallel":
+def _of_subjects(primary: Evaluation) -> Iterator[SensitivityAnalysis]:
+    if primary.study.design.kind == "parallel":
         return
-    if not subjects.with_both().all():
-        required = found.rule.require_both
-        yield (
-            f"{'with' if required else 'without'} the subjects who lack Test or Reference",
-            lambda: _again(found, require_both=not required),
+    if not primary.subjects.with_both().all():
+        required = primary.rule.require_both
+        description = f"{'with' if required else 'without'} the subjects who lack Test or Reference"
+        yield SensitivityAnalysis(
+            "require-both", description, rule_changes={"require_both": not required}
         )
-    if not (kept := complete(subjects)).all():
-        also = ", also for sWR" * regulation(found.rule).needs_swr
-        yield f"with complete subjects only{also}", lambda: _again(found, only(study, kept))
-
-
-def _of_comparison(
-    found: Evaluation, chosen: Rule, outliers: Outliers | None
-) -> Iterator[Alternative]:
-    rule = found.rule
-
-    def rounding(how: Rounding) -> Evaluation:
-        return dataclasses.replace(found, decision=decide(rule, found.estimates, how))
-
-    if outliers and outliers.subjects:
-        rest = outliers._evidence
-        yield (
-            "without the outliers in CVwR",
-            lambda: dataclasses.replace(found, estimates=rest, decision=decide(rule, rest)),
+    if not (kept := complete(primary.subjects)).all():
+        description = (
+            "with complete subjects only" + ", also for sWR" * regulation(primary.rule).needs_swr
         )
-    yield "with neither side rounded", lambda: rounding("neither")
-    both = rounding("both")
-    if not found.by_contrast and not np.allclose(both.decision.limits, found.decision.limits, 1e-9):
-        yield "with both sides rounded", lambda: both
-    as_partial = dataclasses.replace(rule, endpoint="pAUC")
-    matters = regulation(as_partial) != regulation(rule)
-    if chosen.endpoint is None and matters and may_be_partial(found.study.response):
-        yield "as a partial area (endpoint='pAUC')", lambda: _again(found, endpoint="pAUC")
+        yield SensitivityAnalysis("complete-subjects", description, subjects=kept)
 
 
-def _of_model(found: Evaluation, reread: Reread) -> Iterator[Alternative]:
-    study, rule = found.study, found.rule
-    usual = Rule(rule.name, limits=rule.limits, alpha=rule.alpha, endpoint=rule.endpoint)
-    usual = dataclasses.replace(usual, require_both=rule.require_both)
-    if method_for(usual, study.design.kind, study.design.sequences) != found.method:
-        yield "by the rule's own model", lambda: evaluate(study, usual, found.fixed, False)
-    if found.fixed is not None:  # a formula fixes how groups enter
-        yield "with the design's own fixed effects", lambda: evaluate(study, rule, None, False)
-        return
-    if study.design.groups:
-        yield "without groups", lambda: _again(found, study.without_groups())
-        return
-    # Welch's test has no room for groups.
-    changes = {"model": "pooled", "df": None} if study.design.kind == "parallel" else {}
-    for column in study.unmodelled:
-        yield (
-            f"with the groups of column {column!r}",
-            lambda column=column: _again(found, reread(group=column), **changes),  # type: ignore[misc]
+def _of_comparison(primary: Evaluation, chosen: Rule) -> Iterator[SensitivityAnalysis]:
+    rule, rival = primary.rule, primary.study.endpoint.rival_kind
+    yield SensitivityAnalysis("unrounded", "with neither side rounded", rounding="neither")
+    rounded_limits = decide(rule, primary.estimates, "both").limits
+    if not primary.by_contrast and not np.allclose(rounded_limits, primary.decision.limits, 1e-9):
+        yield SensitivityAnalysis("limits-rounded", "with both sides rounded", rounding="both")
+    if rival and chosen.endpoint is None:
+        other = for_endpoint(
+            replace(chosen, endpoint=rival), primary.study.endpoint, primary.study.design.sequences
         )
+        if regulation(other).procedure != regulation(rule).procedure:
+            description = (
+                f"as a {'partial' if rival == 'pAUC' else 'total'} area (endpoint={rival!r})"
+            )
+            changes = {"name": other.name, "endpoint": rival}
+            yield SensitivityAnalysis("other-kind", description, rule_changes=changes)
+
+
+def _of_model(primary: Evaluation) -> Iterator[SensitivityAnalysis]:
+    study, design = primary.study, primary.study.design
+    usual: dict[str, Any] = dict.fromkeys(("model", "df", "covariance", "within"))
+    if method_for(replace(primary.rule, **usual), design.kind, design.sequences) != primary.method:
+        yield SensitivityAnalysis("usual-model", "by the rule's own model", rule_changes=usual)
+    if primary.fixed is not None:  # a formula fixes how groups enter
+        yield SensitivityAnalysis(
+            "usual-effects", "with the design's own fixed effects", drops_formula=True
+        )
+    elif design.groups:
+        yield SensitivityAnalysis("without-groups", "without groups", drops_groups=True)
+    else:
+        # Welch's test has no room for groups.
+        changes = {"model": "pooled", "df": None} if design.kind == "parallel" else {}
+        for column in study.unmodelled:
+            description = f"with the groups of column {column.name!r}"
+            yield SensitivityAnalysis(
+                "with-groups", description, Variant(group=column.name), rule_changes=changes
+            )

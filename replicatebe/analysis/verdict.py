@@ -1,19 +1,52 @@
-"""The verdict on one endpoint."""
+"""The verdict on one endpoint: what it holds, how it is reached, and how it is printed."""
 
+import contextlib
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from replicatebe import _checks
+from replicatebe import _format as show
+from replicatebe._document import Block, Bullets, PrintedTable, Row, Text, as_text
+from replicatebe._errors import InputError
+from replicatebe._findings import Finding, Severity, each_once, messages, notes_in, warnings_in
+from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
-from replicatebe.analysis import printing
+from replicatebe.analysis import describe, explanations
+from replicatebe.analysis.evaluation import ESTIMATES, Evaluation, evaluate
 from replicatebe.analysis.fit import Fit
-from replicatebe.analysis.groups import Groups
-from replicatebe.analysis.outliers import Outliers
+from replicatebe.analysis.groups import Groups, compare_groups
+from replicatebe.analysis.outliers import Outliers, find_outliers
+from replicatebe.analysis.reservations import (
+    as_judged,
+    as_warnings,
+    disagreement,
+    exclusions_asked,
+    outside_the_guidance,
+    overturning,
+    too_few_subjects,
+)
+from replicatebe.analysis.sensitivity import (
+    Sensitivity,
+    SensitivityAnalysis,
+    run,
+    sensitivity_analyses,
+    sensitivity_table,
+)
 from replicatebe.data.analysis_set import AnalysisSet, Design, Reading
+from replicatebe.data.endpoints import Endpoint
+from replicatebe.data.selection import Variant, vary
+from replicatebe.engine.statistics import REFERENCE, TEST
+from replicatebe.models.components import optional_cv
 from replicatebe.models.inference import Difference
-from replicatebe.rules.rule import Rule
+from replicatebe.rules.estimates import within_variance
+from replicatebe.rules.rule import Rule, for_endpoint, regulation
+
+STUDY, READING = "Study", "How the table was read"  # headings
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -23,7 +56,6 @@ class Verdict:
     response: str
     rule: Rule
     passed: bool  # the criteria alone
-    reservations: tuple[str, ...]  # what a regulator could object to all the same
     scaled: bool
     branch: str  # which branch of the rule was taken, and why
     method: str  # what gave the ratio and its interval
@@ -45,19 +77,22 @@ class Verdict:
     criteria: pd.DataFrame  # criterion, value (rounded as the rule says), relation, limit, passed
     quantiles: pd.DataFrame  # use, distribution, probability, df, df2, value
     subjects: pd.DataFrame  # subject, sequence, a mark for each estimate entered, and reason
-    sensitivity: pd.DataFrame  # a row for each other defensible reading
+    sensitivity: pd.DataFrame  # a row for each sensitivity analysis
     outliers: Outliers | None
     groups: Groups | None
     fit: Fit | None  # on FDA's scaled branch it is supporting only, and None if it failed
     design: Design
     reading: Reading
-    notes: tuple[str, ...]
+    endpoint: Endpoint
+    findings: tuple[Finding, ...]  # all of them: of the table, the profiles, the model and the rule
+    notes: tuple[str, ...]  # of the model and the rule
     warnings: tuple[str, ...]
-    analysis_set: AnalysisSet = field(repr=False)
-    applied_rule: Rule  # the rule as it applies to this endpoint
-    fixed: str | None
-    _reasons: dict[str, str]  # why a subject may be out of each estimate
-    _printed_criteria: tuple[tuple[str, str, str, str], ...]  # name, value, condition, outcome
+    evaluation: Evaluation = field(repr=False)  # the working, for the reports
+
+    @property
+    def reservations(self) -> tuple[str, ...]:
+        """What a regulator could object to, although the criteria are met or fail only narrowly."""
+        return messages(self.findings, Severity.RESERVATION)
 
     @property
     def level(self) -> float:
@@ -72,14 +107,237 @@ class Verdict:
 
     def to_dict(self) -> dict[str, Any]:
         """Give the verdict as plain JSON types, under the names of its attributes."""
-        return public_fields(self, level=self.level, ci=self.ci())
+        return public_fields(self, reservations=self.reservations, level=self.level, ci=self.ci())
 
     def summary(self) -> str:
         """Explain the verdict."""
-        return printing.of_verdict(self)
+        reserved = Bullets(self.reservations, "Reservations")
+        remarks = (Bullets(sentences, title) for title, sentences in remarks_on(self).items())
+        return as_text([Text(title_of(self)), reserved, *decision_blocks(self), *remarks])
 
     def __bool__(self) -> bool:
         return self.passed
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def judge(study: AnalysisSet, rule: Rule, fixed: str | None) -> Verdict:
+    """Give the verdict, or refuse a study that lacks an estimate which the rule needs."""
+    found = evaluate(study, for_endpoint(rule, study.endpoint, study.design.sequences), fixed)
+    own, decision = regulation(found.rule), found.decision
+    spreads = [within_variance(own, found.source, treatment) for treatment in (REFERENCE, TEST)]
+    reference, test = (_optional(spread.variance) for spread in spreads)
+    marks = dict(found.entered)
+    for name, variance in ("cv_wr", reference), ("cv_wt", test):
+        if variance is None:
+            del marks[name]
+    results = [run(found, analysis) for analysis in sensitivity_analyses(found, rule)]
+    outliers, without = (own.upper_cap is not None and find_outliers(found)) or (None, None)
+    if outliers and outliers.subjects:
+        analysis = SensitivityAnalysis("without-outliers", "without the outliers in CVwR")
+        rounding = next(place for place, each in enumerate(results) if not each.analysis.refits)
+        results.insert(rounding, Sensitivity(analysis, without))
+    groups = _groups(found)
+    findings, cautions = _findings(found, rule, results, outliers, groups)
+    estimate, se, df = (float(array[0]) for array in decision.difference)
+    bound = _optional(decision.howe_bound)
+    contrast = [float(array[0]) for array in found.estimates.contrast]
+    return Verdict(
+        response=study.response,
+        rule=rule,
+        passed=found.passed,
+        scaled=found.scaled,
+        branch=explanations.branch(found, rule),
+        method="FDA's contrasts within subjects" if found.by_contrast else found.method.title,
+        ratio=math.exp(estimate),
+        estimate=estimate,
+        se=se,
+        df=df,
+        limits=(float(decision.limits[0][0]), float(decision.limits[1][0])),
+        cv_wr=optional_cv(reference),
+        cv_wt=optional_cv(test),
+        swr=reference and math.sqrt(reference),
+        swt=test and math.sqrt(test),
+        swr_df=reference and float(spreads[0].df[0]),
+        swt_df=test and float(spreads[1].df[0]),
+        howe_bound=bound,
+        howe_contrast=None if bound is None else (contrast[0], contrast[1], contrast[2]),
+        sd_ratio_upper=_optional(decision.sd_ratio_upper),
+        criteria=explanations.criteria_table(found),
+        quantiles=explanations.quantiles(found),
+        subjects=explanations.subject_table(study, marks),
+        sensitivity=sensitivity_table(results),
+        outliers=outliers,
+        groups=groups,
+        fit=found.fit,
+        design=study.design,
+        reading=study.reading,
+        endpoint=as_judged(study.endpoint, rule),
+        findings=findings,
+        notes=tuple(text for text in notes_in(findings) if text not in study.reading.notes),
+        warnings=warnings_in(cautions),
+        evaluation=found,
+    )
+
+
+def _findings(
+    evaluation: Evaluation,
+    chosen: Rule,
+    results: list[Sensitivity],
+    outliers: Outliers | None,
+    groups: Groups | None,
+) -> tuple[tuple[Finding, ...], list[Finding]]:
+    """Gather all the findings, and apart from them those that are printed as warnings too."""
+    study, fit = evaluation.study, evaluation.fit
+    cautions = [
+        *(fit.findings if fit and not evaluation.by_contrast else study.reading.findings),
+        *(fit.matrices.findings if fit else ()),
+        *too_few_subjects(evaluation, chosen),
+        *outside_the_guidance(evaluation, chosen),
+        *explanations.outlier_warnings(evaluation, outliers),
+    ]
+    objections = list(overturning(evaluation, results))
+    if evaluation.passed or objections:
+        objections += disagreement(study, groups)
+    else:
+        cautions = as_warnings(cautions)
+    notes = explanations.notes(evaluation, chosen)
+    return each_once([*exclusions_asked(study), *objections, *cautions, *notes]), cautions
+
+
+def _groups(evaluation: Evaluation) -> Groups | None:
+    """Compare the groups that are modelled, or else the first that the table has."""
+    study = evaluation.study
+    if not study.design.groups and study.unmodelled:
+        with contextlib.suppress(InputError):  # the sensitivity table says why
+            study = vary(study, Variant(group=study.unmodelled[0].name))
+    return (
+        compare_groups(study, evaluation.method, evaluation.rule.alpha)
+        if study.design.groups
+        else None
+    )
+
+
+def _optional(values: np.ndarray) -> float | None:
+    return None if np.isnan(values[0]) else float(values[0])
+
+
+def outcome(passed: bool) -> str:
+    """Name a verdict."""
+    return "PASS" if passed else "FAIL"
+
+
+def title_of(verdict: Verdict) -> str:
+    """Name the endpoint with its verdict, and on a second line the rule in full."""
+    return f"{verdict.response}: {outcome(verdict.passed)} under {verdict.rule}\n{regulation(verdict.rule).title}"
+
+
+def decision_blocks(verdict: Verdict) -> Iterator[Block]:
+    """Lay out the decision for the terminal. The reports have the same tables."""
+    decimals = regulation(verdict.rule).decimals
+    yield Text(
+        f"Ratio T/R  {show.percent(verdict.ratio, decimals)}, {show.level_name(verdict.level)} "
+        f"{show.span(verdict.ci(), decimals)}, df {show.degrees(verdict.df)}, by {verdict.method}"
+    )
+    aside = [repr(part) for part in (verdict.outliers, verdict.groups) if part]
+    yield Bullets([verdict.branch, *aside], "Branch")
+    yield printed_criteria_table(verdict)
+    yield printed_sensitivity_table(verdict)
+    yield Bullets(workings(verdict), "To check by hand")
+
+
+def printed_criteria_table(verdict: Verdict) -> PrintedTable:
+    """Tabulate the criteria."""
+    rows = [
+        Row(
+            (capitalised(each.name), each.value, each.condition, each.outcome),
+            "alert" * (not each.met),
+        )
+        for each in explanations.printed_criteria(verdict.evaluation)
+    ]
+    caption = f"{verdict.response}: criteria, all of which must be met"
+    return PrintedTable(
+        "criteria", caption, ["Criterion", "Value", "Condition", "Outcome"], "lrrr", rows
+    )
+
+
+def printed_sensitivity_table(verdict: Verdict) -> PrintedTable:
+    """Tabulate the sensitivity analyses, and say which could not be computed."""
+    decimals, rows, problems = regulation(verdict.rule).decimals, [], []
+    for row in verdict.sensitivity.itertuples():
+        if row.problem:
+            problems.append(f"Not computed {row.reading}: {row.problem}")
+            continue
+        limits = show.span((row.limit_lower, row.limit_upper), decimals)
+        cells = [
+            capitalised(row.reading),
+            str(row.subjects),
+            show.percent(row.ratio, decimals),
+            show.span((row.lower, row.upper), decimals),
+            limits if np.isnan(row.howe_bound) else f"Howe {show.significant(row.howe_bound)}",
+            outcome(row.passed),
+        ]
+        rows.append(Row(cells, "alert" * int(row.passed != verdict.passed)))
+    header = ["Analysis", "n", "Ratio", show.level_name(verdict.level), "Criterion", "Verdict"]
+    caption = f"{verdict.response}: sensitivity analyses"
+    return PrintedTable("sensitivity", caption, header, "lrrrrr", rows, "\n".join(problems))
+
+
+def workings(verdict: Verdict) -> list[str]:
+    """Give the figures from which a second statistician can reach the same bounds."""
+    sentences = [f"log T - log R is {verdict.estimate:.6f}, SE {verdict.se:.6f}."]
+    if verdict.howe_contrast is not None:
+        estimate, se, df = verdict.howe_contrast
+        sentences.append(
+            f"The Howe bound takes {estimate:.6f}, SE {se:.6f} on {show.degrees(df)} df, and theta "
+            f"{regulation(verdict.rule).theta:.6f}."
+        )
+    spreads = [
+        f"{name} is {sd:.6f} on {show.degrees(df)} df"
+        for name, sd, df in (
+            ("sWR", verdict.swr, verdict.swr_df),
+            ("sWT", verdict.swt, verdict.swt_df),
+        )
+        if sd is not None and df is not None
+    ]
+    quantiles = []
+    for row in verdict.quantiles.itertuples():
+        dfs = ", ".join(show.degrees(df) for df in (row.df, row.df2) if pd.notna(df))
+        quantiles.append(f"{row.distribution}({row.probability:g}; {dfs}) = {row.value:.6f}")
+    return [
+        *sentences,
+        *[f"{'; '.join(spreads)}."] * bool(spreads),
+        f"Quantiles: {'; '.join(dict.fromkeys(quantiles))}.",
+    ]
+
+
+def remarks_on(verdict: Verdict) -> dict[str, list[str]]:
+    """Give the sentences that endpoints may have in common, under their headings."""
+    return {
+        STUDY: [
+            describe.source_line(verdict.reading),
+            describe.design_line(verdict.design),
+            *_subject_sentences(verdict),
+        ],
+        "Notes": list(verdict.notes),
+        READING: describe.reading_sentences(verdict.reading),
+        "Warnings": [text for text in verdict.warnings if text not in verdict.reservations],
+    }
+
+
+def _subject_sentences(verdict: Verdict) -> list[str]:
+    table = verdict.subjects
+    has_value = table["sequence"] != ""
+    sentences = []
+    for name, (_, reason) in verdict.evaluation.entered.items():
+        if name not in table:
+            continue
+        out = list(table.loc[has_value & ~table[name], "subject"])
+        sentences.append(
+            f"Of {has_value.sum()} subjects, {table[name].sum()} entered {ESTIMATES[name]}"
+            + (f"; not {describe.listed(out)} ({reason})." if out else ".")
+        )
+    if absent := list(table.loc[~has_value, "subject"]):
+        sentences.append(f"Subjects without any value entered nothing: {describe.listed(absent)}.")
+    return sentences

@@ -1,20 +1,30 @@
 """The commands that analyse a study."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import replicatebe as rbe
+from replicatebe._files import output_path
 from replicatebe.cli import rule_options as flags
-from replicatebe.cli.nca import Nca, endpoints_of, with_nca_options
-from replicatebe.cli.output import FAILED, Json, Report, WriteData, answer, warn, write_values
-from replicatebe.cli.study_options import with_study_options
+from replicatebe.cli.output import (
+    FAILED,
+    Json,
+    Report,
+    WriteData,
+    answer,
+    warn,
+    write_values,
+    wrote,
+)
+from replicatebe.cli.study_options import File, Nca, endpoints_of, with_study_options
 
 
 @with_study_options
-@with_nca_options
 def fit(
-    data: Any,
+    file: File,
+    read: Any,
     options: Any,
     nca_options: Any,
     response: Annotated[str, typer.Option(metavar="COLUMN", help="What to analyse, such as Cmax.")],
@@ -31,7 +41,7 @@ def fit(
     ] = "newton",
 ) -> None:
     """Estimate the ratio of Test to Reference, by default with FDA's mixed model."""
-    data, options = endpoints_of(data, options, nca, nca_options)
+    (data,), options = endpoints_of([read(file)], options, nca, nca_options)
     options |= {"model": model, "df": df, "covariance": covariance, "within": within}
     result = rbe.fit(data, response, fixed=fixed, optimizer=optimizer, **options)
     answer(result, json, level=level)
@@ -41,9 +51,9 @@ def fit(
 
 
 @with_study_options
-@with_nca_options
 def assess(
-    data: Any,
+    file: File,
+    read: Any,
     options: Any,
     nca_options: Any,
     endpoints: Annotated[
@@ -75,11 +85,39 @@ def assess(
         )
         for endpoint, name in flags.endpoint_rules(endpoints).items()
     }
-    data, options = endpoints_of(data, options, nca, nca_options)
+    (data,), options = endpoints_of([read(file)], options, nca, nca_options)
     result = rbe.assess(data, rules, fixed=fixed, **options)
     warn(result.warnings)
     answer(result, json, report)
     write_values(result, write_data)
+
+
+@with_study_options
+def nca(
+    file: File,
+    read: Any,
+    options: Any,
+    nca_options: Any,
+    json: Json = False,
+    report: Report = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the table of parameters, such as pk.csv."),
+    ] = None,
+) -> None:
+    """Compute Cmax, the areas and the half-life from concentrations over time."""
+    from replicatebe.noncompartmental.result import origin_of
+
+    result = rbe.nca(read(file), **nca_options, **options)
+    if output is not None:
+        output_path(output, [".csv"], [origin_of(result).file_sha256])
+    warn(result.warnings)
+    answer(result, json, report)
+    if output is not None:
+        from replicatebe.io.writing import write_csv
+
+        write_csv(result.table, output)
+        wrote(output)
 
 
 def demo() -> None:

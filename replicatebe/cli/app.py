@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from replicatebe._version import __version__
-from replicatebe.cli import analysis, nca, planning, two_stage, validation
+from replicatebe.cli import analysis, planning, two_stage, validation
 
 app = typer.Typer(
     add_completion=False,
@@ -35,7 +35,7 @@ for command in (
     analysis.demo,
     analysis.fit,
     analysis.assess,
-    nca.nca,
+    analysis.nca,
     planning.power,
     planning.sample_size,
     planning.simulate,

@@ -1,18 +1,21 @@
-"""The FILE argument and the flags that say how to read it, shared by the commands."""
+"""The FILE argument, and the flags that say how to read it and how to analyse concentrations."""
 
 import functools
 import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any
 
 import typer
 
+import replicatebe as rbe
 from replicatebe._errors import InputError
+from replicatebe.cli.builders import built_from
+from replicatebe.data.options import STUDY_OPTIONS, Option, for_each_table
+from replicatebe.noncompartmental.settings import NCA_OPTIONS
 
-_FILE = Annotated[
+File = Annotated[
     Path,
     typer.Argument(
         metavar="FILE",
@@ -22,61 +25,118 @@ _FILE = Annotated[
 ]
 
 
-def _flag(kind: Any, panel: str, metavar: str | None, explanation: str, *names: str) -> Any:
-    flag = typer.Option(
-        *names, metavar=metavar, help=explanation, rich_help_panel=panel, show_default=False
+PANEL = "From concentrations"
+_READ_OPTIONS = {
+    "sheet": Option("The workbook's sheet.", "NAME"),
+    "decimal": Option("The decimal mark, a point or a comma.", "MARK"),
+    "encoding": Option("The text encoding, such as cp1250.", "NAME"),
+}
+_NUMBER = r"\s*(-?(?:[0-9]+\.?[0-9]*|\.[0-9]+))\s*"
+
+
+Nca = Annotated[
+    bool,
+    typer.Option(
+        "--nca", help="FILE holds concentrations; compute the endpoints.", rich_help_panel=PANEL
+    ),
+]
+
+
+def _range(written: str, flag: str, example: str) -> tuple[float, float]:
+    if not (match := re.fullmatch(rf"{_NUMBER}[-:_]{_NUMBER}", written)):
+        raise InputError(f"{flag} has {written!r}; write the times as START-END, as in {example}.")
+    return float(match[1]), float(match[2])
+
+
+def _slope(written: str) -> tuple[str, tuple[float, float] | None]:
+    profile, equals, ends = written.rpartition("=")
+    if not equals:
+        raise InputError(f"--slopes is {written!r}; name the profile too, as in 7:3=8-24.")
+    return profile, None if ends.lower() == "none" else _range(ends, "--slopes", "7:3=8-24")
+
+
+def _flags(options: Mapping[str, Option], panel: str, negatable: bool = False) -> dict[str, Any]:
+    """Make a flag of each option."""
+    annotations = {}
+    for name, option in options.items():
+        spelling = name.replace("_", "-")
+        negation = f"/--not-{spelling}" * (negatable and option.flag_type is bool)
+        flag = typer.Option(
+            f"--{spelling}{negation}",
+            metavar=option.metavar,
+            help=option.help + " Repeatable." * (option.flag_type == list[str]),
+            rich_help_panel=panel,
+            show_default=False,
+        )
+        annotations[name] = Annotated[option.flag_type | None, flag]
+    return annotations
+
+
+def _builder(
+    flags: Mapping[str, Any], build: Callable[[dict[str, Any]], Any]
+) -> Callable[..., Any]:
+    """Give `built_from` a function of some flags, which passes on those that were given."""
+
+    def builder(**given: Any) -> Any:
+        return build({name: value for name, value in given.items() if value not in (None, [])})
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    builder.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+        [inspect.Parameter(name, keyword, default=None, annotation=flags[name]) for name in flags]
     )
-    return Annotated[kind | None, flag]
+    return builder
 
 
-_READING = "Reading the file"
-_COLUMNS = "Columns and labels (found by name if omitted)"
-_VALUES = "Rows and values"
+def _study_options(options: dict[str, Any]) -> dict[str, Any]:
+    if base := options.pop("log_base", None):
+        options["logged"] = base
+    if "omit" in options:
+        options["omit"] = _omissions(options["omit"])
+    if "where" in options:
+        options["where"] = _conditions(options["where"])
+    for name in ("test", "reference"):
+        if len(options.get(name, ())) == 1:
+            options[name] = options[name][0]
+    return options
 
-_READ_FLAGS = {
-    "sheet": _flag(str, _READING, "NAME", "The workbook's sheet."),
-    "decimal": _flag(str, _READING, "MARK", "The decimal mark, a point or a comma."),
-    "encoding": _flag(str, _READING, "NAME", "The text encoding, such as cp1250."),
-}
-_STUDY_FLAGS = {
-    "subject": _flag(str, _COLUMNS, "COLUMN", "The subject ids.", "--subject"),
-    "sequence": _flag(str, _COLUMNS, "COLUMN", "The sequences.", "--sequence"),
-    "period": _flag(str, _COLUMNS, "COLUMN", "The periods.", "--period"),
-    "treatment": _flag(str, _COLUMNS, "COLUMN", "The treatments.", "--treatment"),
-    "test": _flag(list[str], _COLUMNS, "LABEL", "The label of Test. Repeat if it has several."),
-    "reference": _flag(list[str], _COLUMNS, "LABEL", "The label of Reference, likewise."),
-    "group": _flag(str, _COLUMNS, "COLUMN", "Dosing groups or centres; modelled only if named."),
-    "nested": _flag(
-        bool,
-        _COLUMNS,
-        None,
-        "Whether ids start again in each sequence or group.",
-        "--nested/--not-nested",
+
+def _nca_options(given: dict[str, Any]) -> dict[str, Any]:
+    options = {name: value for name, value in given.items() if value is not False}
+    if "partial" in options:
+        options["partial"] = [_range(ends, "--partial", "0-72") for ends in options["partial"]]
+    if "slopes" in options:
+        options["slopes"] = dict(map(_slope, options["slopes"]))
+    if re.fullmatch(rf"{_NUMBER}(?:,{_NUMBER})+", options.get("nominal_time", "")):
+        options["nominal_time"] = [float(time) for time in options["nominal_time"].split(",")]
+    return options
+
+
+# Replaces a command's `read`, `options` and `nca_options` by their flags. `read` takes a path.
+with_study_options = built_from(
+    options=_builder(
+        _flags(STUDY_OPTIONS, "Columns, rows and values", negatable=True)
+        | {"log_base": Annotated[str | None, typer.Option(hidden=True)]},
+        _study_options,
     ),
-    "logged": _flag(
-        bool,
-        _VALUES,
-        None,
-        "Whether the values are logs. A base may follow: ln, log10 or log2.",
-        "--logged/--not-logged",
+    read=_builder(
+        _flags(_READ_OPTIONS, "Reading the file"),
+        lambda given: functools.partial(rbe.read, **given),
     ),
-    "where": _flag(
-        list[str], _VALUES, "COLUMN=ENTRY", "Use only such rows, as for one analyte. Repeatable."
-    ),
-    "exclude": _flag(
-        list[str], _VALUES, "ENTRY", "Leave out this entry, such as BLQ or 0. Repeatable."
-    ),
-    "omit": _flag(
-        list[str],
-        _VALUES,
-        "WHO=REASON",
-        "Leave out a subject, as 12=vomited, or one period of it, as 7:3=vomited. Repeatable.",
-    ),
-    "ignore": _flag(
-        list[str], _VALUES, "COLUMN", "A column that only looks like a flag or part of the design."
-    ),
-}
-_BASE_FLAG = {"log_base": Annotated[str | None, typer.Option(hidden=True)]}
+    nca_options=_builder(_flags(NCA_OPTIONS, PANEL), _nca_options),
+)
+
+
+def endpoints_of(
+    tables: list[Any], options: Any, nca: bool, nca_options: Any
+) -> tuple[list[Any], Any]:
+    """Give what an analysis takes of each table, with the options that are left for it."""
+    if nca:
+        readers = [lambda given, table=table: rbe.nca(table, **given) for table in tables]
+        return for_each_table(readers, options | nca_options), {}
+    if nca_options:
+        flag = next(iter(nca_options)).replace("_", "-")
+        raise InputError(f"--{flag} is for concentrations; add --nca, or leave it out.")
+    return tables, options
 
 
 def with_log_base(arguments: list[str]) -> list[str]:
@@ -87,52 +147,6 @@ def with_log_base(arguments: list[str]) -> list[str]:
             respelled[-1] = "--log-base"
         respelled.append(re.sub("^--logged=", "--log-base=", argument))
     return respelled
-
-
-def with_study_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `data` and `options` parameters by FILE and the flags for reading it.
-
-    Goes below Typer's own decorator. The command gets the DataFrame as `data`, and as `options`
-    the StudyOptions that the user gave. Its `stage2`, if it has one, is a file that is read alike.
-    """
-
-    @functools.wraps(command)
-    def run(file: Path, **given: Any) -> None:
-        from replicatebe.data.source import read  # not earlier, so --help loads no pandas
-
-        reading = {name: given.pop(name, None) for name in _READ_FLAGS}
-        flags = {name: given.pop(name, None) for name in _STUDY_FLAGS}
-        options = {name: value for name, value in flags.items() if value not in (None, [])}
-        if base := given.pop("log_base"):
-            options["logged"] = base
-        if "omit" in options:
-            options["omit"] = _omissions(options["omit"])
-        if "where" in options:
-            options["where"] = _conditions(options["where"])
-        for name in ("test", "reference"):
-            if len(options.get(name, ())) == 1:
-                options[name] = options[name][0]
-        if given.get("stage2"):
-            given["stage2"] = read(given["stage2"], **reading)
-        command(data=read(file, **reading), options=options, **given)
-
-    own = dict(inspect.signature(command).parameters)
-    del own["data"], own["options"]
-    # The two that went may name types that are imported only for the type checker.
-    annotated = SimpleNamespace(__annotations__={name: own[name].annotation for name in own})
-    hints = get_type_hints(annotated, inspect.unwrap(command).__globals__, include_extras=True)
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    parameters = [
-        inspect.Parameter("file", keyword, annotation=_FILE),
-        *(own[name].replace(kind=keyword, annotation=hints[name]) for name in own),
-        *(
-            inspect.Parameter(name, keyword, default=None, annotation=annotation)
-            for name, annotation in (_STUDY_FLAGS | _READ_FLAGS | _BASE_FLAG).items()
-        ),
-    ]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
 
 
 def _conditions(pairs: list[str]) -> dict[str, list[str]]:

@@ -10,7 +10,6 @@ import replicatebe as rbe
 from replicatebe.cli import planning
 from replicatebe.cli import rule_options as flags
 from replicatebe.cli.builders import built_from
-from replicatebe.cli.nca import Nca, endpoints_of, with_nca_options
 from replicatebe.cli.output import Json, Report, WriteData, answer, warn, write_values
 from replicatebe.cli.planning_options import (
     Correlation,
@@ -23,7 +22,7 @@ from replicatebe.cli.planning_options import (
     rule_of,
     with_scenario_options,
 )
-from replicatebe.cli.study_options import with_study_options
+from replicatebe.cli.study_options import File, Nca, endpoints_of, with_study_options
 
 app = typer.Typer(no_args_is_help=True, help="Plan and analyse a study in two stages.")
 
@@ -75,7 +74,7 @@ def _futility(entries: list[str]) -> dict[str, Any]:
 
 
 def _analyse(
-    step: str, tables: list[Any], options: Any, nca_options: Any, protocol: Any, rule: Any,
+    step: str, files: list[Path | None], read: Any, options: Any, nca_options: Any, protocol: Any, rule: Any,
     endpoints: list[str], stage: str | None, nca: bool, json: bool, report: Path | None,
     write_data: Path | None,
 ) -> None:  # fmt: skip
@@ -85,12 +84,10 @@ def _analyse(
         del changes["name"], changes["endpoint"]
         rule = {name: flags.named_rule(own, **changes) for name, own in named.items()}
     plan = rbe.TwoStage(rule=rule, **protocol)
-    # An omitted subject may be in either file, which only the plan can tell.
-    later = {"omit": options.pop("omit", None)} if tables[1:] else {}
-    sources, (left, *_) = zip(
-        *(endpoints_of(t, options, nca, nca_options) for t in tables), strict=True
+    sources, options = endpoints_of(
+        [read(file) for file in files if file], options, nca, nca_options
     )
-    result = getattr(plan, step)(*sources, response=list(named), stage=stage, **left, **later)
+    result = getattr(plan, step)(*sources, response=list(named), stage=stage, **options)
     warn(result.warnings)
     answer(result, json, report)
     write_values(result, write_data)
@@ -98,24 +95,22 @@ def _analyse(
 
 @app.command()
 @with_study_options
-@with_nca_options
 @built_from(protocol=_protocol, rule=rule_of)
 def interim(
-    data: Any, options: Any, nca_options: Any, protocol: Any, rule: Any, endpoints: Endpoints,
+    file: File, read: Any, options: Any, nca_options: Any, protocol: Any, rule: Any, endpoints: Endpoints,
     stage: Stage = None, nca: Nca = False, json: Json = False, report: Report = None,
     write_data: WriteData = None,
 ) -> None:  # fmt: skip
     """Decide after stage 1: pass, fail, or go on with so many subjects."""
     given = dict(locals())
-    _analyse("interim", [given.pop("data")], **given)
+    _analyse("interim", [given.pop("file")], **given)
 
 
 @app.command()
 @with_study_options
-@with_nca_options
 @built_from(protocol=_protocol, rule=rule_of)
 def final(
-    data: Any, options: Any, nca_options: Any, protocol: Any, rule: Any, endpoints: Endpoints,
+    file: File, read: Any, options: Any, nca_options: Any, protocol: Any, rule: Any, endpoints: Endpoints,
     stage2: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Stage 2, unless FILE has both stages.")
     ] = None,
@@ -124,8 +119,7 @@ def final(
 ) -> None:  # fmt: skip
     """Decide after stage 2, and give the repeated interval."""
     given = dict(locals())
-    tables = [given.pop("data"), given.pop("stage2")]
-    _analyse("final", [table for table in tables if table is not None], **given)
+    _analyse("final", [given.pop("file"), given.pop("stage2")], **given)
 
 
 @app.command()

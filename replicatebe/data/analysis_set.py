@@ -1,22 +1,25 @@
 """One endpoint of one study, checked and laid out as subjects by periods."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe._errors import InputError
-from replicatebe._findings import listing, quoted
+from replicatebe._findings import Finding, listing, notes_in, quoted, warnings_in
+from replicatebe._plain import public_fields
+from replicatebe.data.dataset import Dataset, Response
+from replicatebe.data.endpoints import Endpoint
 from replicatebe.data.exclusions import Omission
-from replicatebe.data.options import StudyOptions
+from replicatebe.data.lookalikes import UnmodelledColumn
+from replicatebe.data.source import Origin
 from replicatebe.io.cells import BLANK, Column, Level, number, text
 from replicatebe.io.table import Table
-
-if TYPE_CHECKING:
-    from replicatebe.noncompartmental import NCA
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,42 +60,107 @@ class Reading:
     reference: str
     logged: bool
     log_base: str | None  # of the logs that the column held: "ln", "log10" or "log2"
-    notes: tuple[str, ...]  # what was detected or derived
-    warnings: tuple[str, ...]
     excluded: tuple[Exclusion, ...]
     omitted: tuple[Omission, ...]
-    _doubts: tuple[str, ...]  # the warnings that could change the answer
+    findings: tuple[Finding, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was detected or derived."""
+        return notes_in(self.findings)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the user should look at."""
+        return warnings_in(self.findings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the reading as plain JSON types."""
+        return public_fields(self, notes=self.notes, warnings=self.warnings)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Observations:
+    """One endpoint's column of a dataset, as numbers. Every analysis set of it starts from here."""
+
+    dataset: Dataset
+    response: Response  # whose ledger has the entries that `exclude` names too
+    endpoint: Endpoint
+    values: Floats  # as the column has them; NaN for what is no number
+    unreadable: Bools  # neither a number nor missing
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AnalysisSet:
     """Log values of Test and Reference. Subjects and periods without any value are left out."""
 
-    response: str
+    response: str  # as the user named it
     design: Design
     reading: Reading
     subjects: tuple[str, ...]  # in an order that does not depend on the order of the rows
     sequence: Ints  # (subjects,) position in design.sequences
     group: Ints  # (subjects,) position in design.groups; 0 without groups
-    values: (
-        Floats  # (subjects, periods) natural logs, unless from prepare_raw; NaN where there is none
-    )
+    values: Floats  # (subjects, periods) natural logs, unless raw; NaN where there is none
     test: Bools  # (subjects, periods) Test was due, whether or not it has a value
     reference: Bools  # (subjects, periods) likewise; neither is set for a third treatment
-    rows: Ints  # (subjects, periods) position in table; -1 where there is no value
-    table: Table = field(repr=False)  # the long table, for covariates
-    unmodelled: tuple[str, ...]  # columns of groups or stages that are not in the design
-    options: StudyOptions  # as the user gave them, to repeat the call
-    file_sha256: str | None  # of the file that the table came from, even if it has changed since
-    concentrations: "NCA | None" = field(default=None, repr=False)  # if the table came from them
+    rows: Ints  # (subjects, periods) position in the observations; -1 where there is no value
+    table: Table = field(repr=False)  # of the observations, for covariates
+    observations: Observations = field(repr=False)
+    doses: Mapping[str, int]  # the code of each treatment's label, as in `treatments.LETTERS`
+    unmodelled: tuple[UnmodelledColumn, ...]
 
-    def omissions_asked(self) -> dict[str | tuple[str, int], str]:
-        """Give the `omit` that a regulator's text asks for, and that the user has not given."""
-        return {} if self.concentrations is None else self.concentrations._omissions_asked()
+    @property
+    def endpoint(self) -> Endpoint:
+        """What the values are."""
+        return self.observations.endpoint
+
+    @property
+    def origin(self) -> Origin:
+        """Where they came from."""
+        return self.observations.dataset.origin
+
+    def flagged_by(self, check: str) -> Ints:
+        """Give the rows with an analysed value whose profile a check of `nca` has flagged."""
+        rows, flags = np.sort(self.rows[self.rows >= 0]), self.observations.dataset.profile_flags
+        if check not in flags:
+            return rows[:0]
+        return rows[flags[check].rows[self.observations.response.positions[rows]]]
 
     def without_groups(self) -> "AnalysisSet":
         """Give the same study as if all its subjects had been dosed together."""
         return replace(self, design=replace(self.design, groups=()), group=0 * self.group)
+
+    def only(self, kept: Bools) -> "AnalysisSet":
+        """Keep some subjects, and the sequences that they are in."""
+        if not kept.any():
+            raise InputError(f"No subject has {self.response!r} under both Test and Reference.")
+        used, sequence, counts = np.unique(
+            self.sequence[kept], return_inverse=True, return_counts=True
+        )
+        names, observed = list(self.design.sequences), self.rows[kept] >= 0
+        sequences = {names[index]: int(count) for index, count in zip(used, counts, strict=True)}
+        design = replace(
+            self.design,
+            name="|".join(sequences),
+            sequences=sequences,
+            subjects=int(kept.sum()),
+            observations=int(observed.sum()),
+            missing=int(((self.test | self.reference)[kept] & ~observed).sum()),
+        )
+        arrays = {
+            name: getattr(self, name)[kept]
+            for name in ("group", "values", "test", "reference", "rows")
+        }
+        ids = tuple(self.subjects[index] for index in np.flatnonzero(kept))
+        return replace(self, design=design, subjects=ids, sequence=sequence, **arrays)
+
+
+def formula_columns(table: Table, formula: str | None) -> set[int]:
+    """Find the columns that a formula of fixed effects names."""
+    if not isinstance(formula, str):
+        return set()
+    names = re.findall(r"`([^`]*)`|([\w.]+)", formula)
+    return {at for backticked, plain in names for at in table.matches(backticked or plain)}
 
 
 def covariate(study: AnalysisSet, name: str) -> Column:

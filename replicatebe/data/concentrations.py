@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._arrays import Bools, Floats
-from replicatebe._findings import Findings, listing, option, quoted
+from replicatebe._findings import Findings, option, reservation
 from replicatebe.data import sample_names
 from replicatebe.data.options import as_list
 from replicatebe.data.records import Records
@@ -77,10 +77,7 @@ def concentrations(
 
     def refuse(marked: Bools, what: str, remedy: str) -> None:
         if len(rows := np.flatnonzero(marked & wanted)):
-            cases = listing(
-                rows, lambda at: f"{quoted(text(written[at]))} in {layout.place(records, at)}"
-            )
-            findings.faults.append(f"{what}: {cases}. {remedy}")
+            findings.fault(f"{what}: {layout.cite(records, rows, written).text}. {remedy}")
 
     def leaving_out(marked: Bools) -> str:
         entries = sorted({text(entry)[:60] for entry in written[marked & wanted][:1000]})
@@ -148,8 +145,12 @@ def _warn_of_values_under_limit(
         if table.columns[at].dtype.kind == "O":
             continue
         if len(rows := np.flatnonzero((values > 0) & (values < table.columns[at]))):
-            findings.doubt(
-                f"Some concentrations are under the limit in column {quoted(table.names[at])}, and "
-                f"were used as measured: {listing(rows, lambda row: layout.place(records, row))}. "
-                "If they were imputed, write BLQ in their place."
+            message = (
+                "Some concentrations are under the limit in column {column!r}, and were used as "
+                "measured: {rows}. If they were imputed, write BLQ in their place."
+            )
+            findings.append(
+                reservation(
+                    "under-the-limit", message, layout.cite(records, rows), column=table.names[at]
+                )
             )

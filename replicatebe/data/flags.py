@@ -5,14 +5,16 @@ entries, and by its shape: a flag singles out a few rows.
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Set
 from typing import Literal
 
 import numpy as np
 
 from replicatebe._arrays import Bools, Ints
-from replicatebe._findings import Findings, listing, option, quoted
+from replicatebe._findings import Findings, cited, option, quoted, reservation, warning
 from replicatebe.data import names
+from replicatebe.data.endpoints import Endpoint
+from replicatebe.data.exclusions import LedgerEntry, Route
 from replicatebe.data.records import Records
 from replicatebe.io.cells import MISSING, Column, Labels, is_number, labels
 from replicatebe.io.headings import ANALYTE, PARAMETER, key
@@ -25,63 +27,72 @@ _MARKS = _YES | _NO | {"ok", "nok", "good", "bad", "pass", "passed", "fail", "fa
 
 _EXCLUDES = re.compile(r"exclude|excluded|exclusion|excl|omit|omitted|(?:pp|pk)sum(?:fl|xf)|ncaxfl")
 _SLOPE_CRITERION = re.compile(r"flag(?:rsq|span|auc.*ext).*")  # Phoenix's, for the terminal slope
-_NEEDS_NO_SLOPE = re.compile(r"cmax|tmax|tlag|clast|cmin|auc0?(?:t|last|lst|all|tlast)$")
+_ADNCA_REASON = re.compile(r"nca[0-9]+xrs")
+_SUMMARY_FLAGS = ("pksumxf", "pksumxfn", "pksumfl")  # ADNCA's, for tables of means only
+_MAY_BE_KNOWN = re.compile(r"fl|xf|excl|omit|xrs")
 _MOST_REASONS = 100  # each is a mask over all rows
 _MOST_CODES = 6  # a column with more numbers than this is a measurement
 _FEW = 0.25  # the largest share of rows that counts as singled out
 
 
 def known_flags(
-    table: Table, response: int, settled: set[int], findings: Findings
-) -> tuple[dict[str, Bools], set[int]]:
-    """Mark the rows that flags of known meaning exclude, by reason, and give those columns."""
+    table: Table, response: int, endpoint: Endpoint | None, settled: set[int], findings: Findings
+) -> tuple[list[LedgerEntry], set[int]]:
+    """Give the rows that flags of known meaning exclude, and those columns.
+
+    endpoint: None for concentrations.
+    """
     left_out: dict[str, Bools] = {}
     heeded = set()
-    endpoint = key(table.names[response])
-    for at, name in enumerate(table.names):
-        if at in settled:
+    stem = key(table.names[response])
+    for column, name in enumerate(table.names):
+        plain = key(name)
+        if column in settled or not _MAY_BE_KNOWN.search(plain):
             continue
-        own = key(name)
-        if own == "anl01fl":
-            left_out[f"{name} is not Y"] = ~_coded(table, at).among(_YES)
-        elif _EXCLUDES.fullmatch(own.removeprefix(endpoint).removesuffix(endpoint)):
-            if (reasons := _reasons(name, _coded(table, at))) is None:
-                continue
-            left_out |= reasons
-        elif _SLOPE_CRITERION.fullmatch(own) and _is_phoenix_flag(coded := _coded(table, at)):
+        coded = labels(table.columns[column], str.casefold)
+        if plain == "anl01fl":
+            left_out[f"{name} is not Y"] = ~coded.among(_YES)
+        elif endpoint is None and plain in _SUMMARY_FLAGS:
+            findings.note(
+                "summary-flag", f"Column {quoted(name)} is for summaries, and was not used."
+            )
+        elif _ADNCA_REASON.fullmatch(plain):
+            left_out |= _reasons(name, coded, MISSING)
+        elif _EXCLUDES.fullmatch(plain.removeprefix(stem).removesuffix(stem)):
+            if len(coded.names) > 1 and not coded.among(_KEPT).any():
+                continue  # of codes such as 1 and 2, none plainly keeps a row
+            left_out |= _reasons(name, coded, _KEPT)
+        elif _SLOPE_CRITERION.fullmatch(plain) and _is_phoenix_flag(coded):
             marked = coded.among({"not_accepted"})
-            if not _NEEDS_NO_SLOPE.search(endpoint):
+            if endpoint is None or endpoint.needs_slope:
                 left_out[f"{name}: Not_Accepted"] = marked
             elif marked.any():
-                findings.warnings.append(
-                    f"Column {quoted(name)} marks row {listing(np.flatnonzero(marked), table.row)} "
-                    f"as Not_Accepted. That concerns the terminal slope, so "
-                    f"{quoted(table.names[response])} keeps these rows."
+                message = (
+                    "Column {column!r} marks row {rows} as Not_Accepted. That concerns the terminal "
+                    "slope, so {endpoint!r} keeps these rows."
+                )
+                rows = cited(map(table.row, np.flatnonzero(marked).tolist()))
+                findings.append(
+                    warning("slope-flag", message, rows, column=name, endpoint=endpoint.parameter)
                 )
         else:
             continue
-        heeded.add(at)
+        heeded.add(column)
     for reason, marked in left_out.items():
         if marked.any():
-            findings.notes.append(f"Rows excluded by a flag ({reason}): {marked.sum()}.")
-    return left_out, heeded
-
-
-def _coded(table: Table, at: int) -> Labels:
-    return labels(table.columns[at], str.casefold)
+            findings.note("flagged", f"Rows excluded by a flag ({reason}): {marked.sum()}.")
+    return [LedgerEntry(Route.FLAG, *entry) for entry in left_out.items()], heeded
 
 
 def _is_phoenix_flag(coded: Labels) -> bool:
     return {label.casefold() for label in coded.names} <= MISSING | {"accepted", "not_accepted"}
 
 
-def _reasons(name: str, coded: Labels) -> dict[str, Bools] | None:
-    """Mark the rows of each reason; None for codes such as 1 and 2, of which none plainly keeps."""
-    reasons = [label for label in coded.names if label.casefold() not in _KEPT]
-    if len(reasons) > 1 and not coded.among(_KEPT).any():
-        return None
+def _reasons(name: str, coded: Labels, kept: Set[str]) -> dict[str, Bools]:
+    """Mark the rows of each reason. kept: the entries that give none."""
+    reasons = [label for label in coded.names if label.casefold() not in kept]
     if len(reasons) > _MOST_REASONS:
-        return {f"{name} is set": ~coded.among(_KEPT)}
+        return {f"{name} is set": ~coded.among(kept)}
     return {f"{name}: {why}": coded.among({why.casefold()}) for why in reasons}
 
 
@@ -107,7 +118,7 @@ def question_flags(
     """Ask about, or warn of, each unused column that may mark some of the rows to be analysed."""
     table = records.table
     for at in unused:
-        name, label = table.names[at], findings.labels.get(table.names[at], "")
+        name, label = table.names[at], table.label(at)
         coded = labels(table.columns[at][rows], str.casefold)
         codes, counts = np.unique(coded.codes, return_counts=True)
         entries = [coded.names[code] if code >= 0 else "" for code in codes]
@@ -118,24 +129,32 @@ def question_flags(
         if weight is None:
             continue
         if other := _other_endpoint(records, name):
-            findings.notes.append(
-                f"Column {quoted(name)} concerns {quoted(other)}, and was not used."
+            findings.note(
+                "other-endpoint",
+                f"Column {quoted(name)} concerns {quoted(other)}, and was not used.",
             )
             continue
         usual = int(counts.argmax())
-        column = f"Column {quoted(name)}" + f" (labelled {quoted(label)})" * bool(label)
-        evidence = (
-            f"it holds {quoted(entries[usual])} in {counts[usual]} rows, but "
-            f"{records.cases(rows[coded.codes != codes[usual]], table.columns[at], 4)}. To use "
-            f"only some rows, say {option('where', {name: entries[usual]})}, or name the others "
-            f"in {option('omit')}. If it marks nothing, say {option('ignore', name)}."
+        what = "is an unfamiliar flag, and may include or exclude"
+        if weight == "warn":
+            what = "singles out rows, which were all analysed"
+        suspicion = reservation(
+            "possible-flag",
+            "Column {column!r}" + " (labelled {label!r})" * bool(label) + f" {what}: "
+            "it holds {usual!r} in {count} rows, but {rows}. To use only some rows, say "
+            f"{{where:--where}}, or name the others in {option('omit')}. If it marks nothing, say "
+            "{column:--ignore}.",
+            records.cite(rows[coded.codes != codes[usual]], table.columns[at], 4),
+            column=name,
+            label=label,
+            usual=entries[usual],
+            count=counts[usual],
+            where={name: entries[usual]},
         )
         if weight == "ask":
-            findings.faults.append(
-                f"{column} is an unfamiliar flag, and may include or exclude: {evidence}"
-            )
+            findings.fault(suspicion.message)
         else:
-            findings.doubt(f"{column} singles out rows, which were all analysed: {evidence}")
+            findings.append(suspicion)
 
 
 def _suspicion(

@@ -6,16 +6,16 @@ flags) goes into columns such as 'Cmax:row' and 'Cmax:Units', so that nothing is
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from replicatebe._arrays import Ints
+from replicatebe._arrays import Bools, Ints
 from replicatebe._errors import InputError
 from replicatebe._findings import Findings, listing, option, quoted
 from replicatebe.data.names import INTERVAL, TIME, UNIT, VALUE, is_flag, is_trait
-from replicatebe.data.summaries import summary_rows
 from replicatebe.data.treatments import LETTERS, side, spell, written_doses
 from replicatebe.io.cells import (
     MISSING,
@@ -31,13 +31,21 @@ from replicatebe.io.headings import PARAMETER, ROLES, is_unit, key, without_unit
 from replicatebe.io.limits import MAX_PERIODS, check_size
 from replicatebe.io.table import ROW, Table
 
+_SUMMARY = re.compile(
+    r"(?:(?:geo|geom|geometric|arithmetic)[ ._]*)?(?:mean|average|cv ?\(?%?\)?)|%cv|median|"
+    r"min(?:imum)?|max(?:imum)?|sum|total|count|std ?dev|stdev|std|sd|sem?|n",
+    re.IGNORECASE,
+)
+
 
 def long_for(
-    table: Table, response: object, options: Mapping[str, object], findings: Findings
+    table: Table, responses: Iterable[object], options: Mapping[str, object], findings: Findings
 ) -> Table:
-    """Give the long table in which to look for a response."""
+    """Give the long table in which to look for some responses."""
     table = without_units_row(table, findings)
-    if is_stacked(table) and not set(table.matches(response)) & set(table.named(VALUE)):
+    if is_stacked(table) and {*table.named(VALUE)}.isdisjoint(
+        column for response in responses for column in table.matches(response)
+    ):
         return unstack(table, findings)
     if endpoints := wide_columns(table, options):
         return lengthen(table, endpoints, options, findings)
@@ -56,13 +64,12 @@ def long_if_plain(table: Table, findings: Findings) -> Table:
     people = joint_codes(*(distinct(table.columns[at])[0] for at in identity if at is not None))
     if people.max() + 1 < len(people):
         return table
-    trial = Findings(labels=dict(findings.labels))
+    trial = Findings()
     try:
         table = lengthen(table, endpoints, {}, trial)
     except InputError:
         return table
-    findings.notes.extend(trial.notes)
-    findings.labels.update(trial.labels)
+    findings.extend(trial)
     return table
 
 
@@ -82,11 +89,9 @@ def without_units_row(table: Table, findings: Findings) -> Table:
     if len(table.index) < 2 or not nameless or (filled and 2 * len(units) <= len(filled)):
         return table
     held = f"units: {listing(dict.fromkeys(units))}" if units else "no data"
-    for name, entry in zip(table.names, first, strict=True):
-        if entry in filled:
-            findings.add_label(name, entry)
-    findings.notes.append(f"Row {table.row(0)} was skipped, as it holds {held}.")
-    return table.take(np.arange(1, len(table.index)))
+    by_column = {name: e for name, e in zip(table.names, first, strict=True) if e in filled}
+    findings.note("units-row", f"Row {table.row(0)} was skipped, as it holds {held}.")
+    return replace(table.take(np.arange(1, len(table.index))), units=by_column)
 
 
 _VALUE_AS_TEXT = ("avalc", "ppstresc")
@@ -133,14 +138,16 @@ def unstack(table: Table, findings: Findings) -> Table:
     for suffix, column in carried:
         names += [name + suffix for name in parameter.names]
         columns += [_placed(column[rows[own]], target[own], len(first)) for own in members]
-    for at in table.named(PARAMETER)[1:]:  # the long name may say that a parameter is logged
-        for name, own in zip(parameter.names, members, strict=True):
-            findings.add_label(name, text(table.columns[at][rows[own[0]]]))
-    findings.notes.append(
+    long_names = {  # which may say that a parameter is logged
+        name: " ".join(text(table.columns[at][rows[own[0]]]) for at in table.named(PARAMETER)[1:])
+        for name, own in zip(parameter.names, members, strict=True)
+    }
+    findings.note(
+        "stacked",
         f"The table is stacked: {quoted(table.names[parameter_at])} names the parameter and "
-        f"{quoted(table.names[value_at])} holds its value."
+        f"{quoted(table.names[value_at])} holds its value.",
     )
-    return Table(names, columns, table.index[first])
+    return Table(names, columns, table.index[first], {**table.labels, **long_names}, table.units)
 
 
 def _values(table: Table, value_at: int) -> Column:
@@ -167,25 +174,30 @@ def _placed(entries: Column, rows: Ints, size: int) -> Column:
     return column
 
 
-def one_parameter(table: Table, response: int) -> tuple[Table, int]:
-    """Narrow an unstacked table to the rows and details of the response. Others pass through."""
+def one_parameter(table: Table, response: int) -> tuple[Table, list[int]] | None:
+    """Give an unstacked table as one parameter sees it, and which columns it kept; else None.
+
+    The parameter's details lose their prefix, and the rows have its own names. Where it has no
+    row, the name is missing.
+    """
     prefix = f"{table.names[response]}:"
     if prefix + ROW not in table.names:
-        return table, response
-    origin = table.names.index(prefix + ROW)
+        return None
+    row_names = table.names.index(prefix + ROW)
     kept = [
-        at
-        for at, name in enumerate(table.names)
-        if at == response
-        or (name.startswith(prefix) and at != origin)
+        column
+        for column, name in enumerate(table.names)
+        if column == response
+        or (name.startswith(prefix) and column != row_names)
         or not (table.is_detail(name) or f"{name}:{ROW}" in table.names)
     ]
-    own = Table(
-        [table.names[at].removeprefix(prefix) for at in kept],
-        [table.columns[at] for at in kept],
-        pd.Index(table.columns[origin]),
+    narrowed = replace(
+        table,
+        names=[table.names[column].removeprefix(prefix) for column in kept],
+        columns=[table.columns[column] for column in kept],
+        index=pd.Index(table.columns[row_names]),
     )
-    return own.take(np.flatnonzero(pd.notna(table.columns[origin]))), kept.index(response)
+    return narrowed, kept
 
 
 # A slot is a period, ("P", 3), or an administration, ("T", 2).
@@ -263,14 +275,14 @@ def lengthen(
                 f"{described}: {len(slots)} periods of {quoted(stem)}, but the sequences have "
                 f"{periods}. Give every period a column, even an empty one."
             )
-        findings.add_label(stem, findings.labels.get(table.names[min(slots.values())], ""))
         source = _sources(slots, spellings, sequence, periods)
         _check_all_used(table, slots, source, sequence, findings)
         block = np.column_stack([*(table.columns[at] for at in slots.values()), [np.nan] * size])
         columns.append(np.take_along_axis(block, source, axis=1).ravel())
     findings.stop_at_faults()
-    findings.notes.append(f"{described}; they were read as {listing(endpoints)} by period.")
-    return Table(names, columns, table.index[rows])
+    findings.note("wide", f"{described}; they were read as {listing(endpoints)} by period.")
+    stems = {stem: table.label(min(slots.values())) for stem, slots in endpoints.items()}
+    return Table(names, columns, table.index[rows], {**table.labels, **stems}, table.units)
 
 
 def _refuse_stray_rows(
@@ -294,7 +306,7 @@ def _refuse_stray_rows(
             np.flatnonzero(stray),
             lambda row: f"row {table.row(row)} has {quoted(sequence.at(row))}",
         )
-        findings.faults.append(
+        findings.fault(
             f"The other rows spell out a sequence, but {cases}. Delete the row if it is a heading "
             "or a remark, and else correct its sequence."
         )
@@ -331,7 +343,26 @@ def _check_all_used(
     for position, at in enumerate(slots.values()):
         unused = ~(source == position).any(axis=1) & ~labels(table.columns[at]).among(MISSING)
         if unused.any():
-            findings.faults.append(
+            findings.fault(
                 f"Column {quoted(table.names[at])} has a value for a dose that the sequence does "
                 f"not give: {listing(np.flatnonzero(unused), describe)}. Correct one or the other."
             )
+
+
+def summary_rows(table: Table, ids: Labels, findings: Findings) -> Bools:
+    """Mark the rows that name a statistic in place of an id, and record the fault."""
+    words = [name for name in ids.names if not name[-1].isdigit()]
+    summaries = {name.casefold() for name in words if _SUMMARY.fullmatch(name)}
+    # Among ids made of letters, SD or Max is somebody's name.
+    if len(words) > len(summaries) + 2 and not summaries & {"mean", "average", "median", "total"}:
+        summaries = set()
+    if not summaries:
+        return np.zeros(len(ids.codes), bool)
+    found = ids.among(summaries)
+    cases = listing(
+        np.flatnonzero(found), lambda at: f"{quoted(ids.at(at))} in row {table.row(at)}"
+    )
+    findings.fault(
+        f"These look like summary rows, not subjects: {cases}. Delete them from the table."
+    )
+    return found

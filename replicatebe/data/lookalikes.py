@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from replicatebe._arrays import Bools, Ints
-from replicatebe._findings import Findings, option, quoted
+from replicatebe._findings import Finding, Findings, Severity, note, quoted, reservation
 from replicatebe.data import names
 from replicatebe.data.records import Records, period_number
 from replicatebe.data.sequences import UNKNOWN, Schedule, in_periods
@@ -20,6 +20,26 @@ _OTHER_MEANING = re.compile(r"carry|prev|prior|\blag|resid|concom|date|dt\b|dtc|
 # Labels of any kind look like a role if they follow it in this share of the rows, and by so many
 # standard errors more than chance would: enough for a warning, and enough for a refusal.
 _MOSTLY, _UNLIKELY, _IMPLAUSIBLE = 0.75, 2.5, 3.5
+
+
+class UnmodelledColumn(NamedTuple):
+    """A column of groups or stages that the model leaves out."""
+
+    name: str
+    levels: int
+    is_stage: bool = False
+
+    @property
+    def finding(self) -> Finding:
+        """The note that says so."""
+        message = (
+            "Column {column!r} has {levels} {kind}s, which are not in the model. To model them, "
+            "say {column:--group}."
+            + " A study in two stages needs the levels of its protocol; see TwoStage (two-stage)."
+            * self.is_stage
+        )
+        kind = "stage" if self.is_stage else "group"
+        return note("unmodelled", message, column=self.name, levels=self.levels, kind=kind)
 
 
 class _Likeness(NamedTuple):
@@ -57,12 +77,15 @@ class UsedDesign:
 
 def check_lookalikes(
     used: UsedDesign, unused: Collection[int], options: Mapping[str, object], findings: Findings
-) -> set[int]:
-    """Hold each column to the part of the design that it looks like, and give those columns."""
-    table, explained = used.records.table, set()
+) -> tuple[set[int], list[UnmodelledColumn]]:
+    """Hold each column to the part of the design that it looks like.
+
+    Give those columns, and the ones among them that hold groups or stages.
+    """
+    table, explained, unmodelled = used.records.table, set(), []
     for at in unused:
         name = table.names[at]
-        wording = f"{name} {findings.labels.get(name, '')}"
+        wording = f"{name} {table.label(at)}"
         coded = labels(table.columns[at][used.rows], same_treatment)
         if not 1 < len(coded.names) <= MAX_SEQUENCES or names.is_flag(name):
             continue
@@ -75,22 +98,11 @@ def check_lookalikes(
         if likeness:
             _report(used, at, likeness, options, findings)
         elif role in ("stage", "group"):
-            note_unmodelled(name, len(coded.names), role, findings)
+            unmodelled.append(UnmodelledColumn(name, len(coded.names), role == "stage"))
         else:
             continue
         explained.add(at)
-    return explained
-
-
-def note_unmodelled(column: str, count: int, kind: str, findings: Findings) -> None:
-    """Record that the model leaves out a column's groups or stages."""
-    findings.unmodelled.append(column)
-    findings.notes.append(
-        f"Column {quoted(column)} has {count} {kind}s, which are not in the model. To model them, "
-        f"say {option('group', column)}."
-        + " A study in two stages needs the levels of its protocol; see TwoStage (two-stage)."
-        * (kind == "stage")
-    )
+    return explained, unmodelled
 
 
 def _as_spelled(used: UsedDesign, coded: Labels, role: str | None) -> _Likeness | None:
@@ -172,14 +184,18 @@ def _report(
         source = f"column {quoted(records.column(role))}"
     else:
         source = "the sequence" if role == "treatment" else "the treatments"
-    message = (
-        f"Column {quoted(name)} looks like the {role}, but contradicts {source}: "
-        f"{records.cases(used.rows[wrong], records.table.columns[at], 6)}. Check the records. If "
-        f"it is the {role}, say {option(role, name)}; if it is not, say {option('ignore', name)}."
+    contradiction = reservation(
+        "contradicts-design",
+        "Column {column!r} looks like the {role}, but contradicts {source}: {rows}. Check the "
+        "records. If it is the {role}, say {column:--{role}}; if it is not, say {column:--ignore}.",
+        records.cite(used.rows[wrong], records.table.columns[at], 6),
+        column=name,
+        role=role,
+        source=source,
     )
     if options.get(role) is not None:  # the user has chosen between the two
-        findings.warnings.append(message)
+        findings.append(replace(contradiction, severity=Severity.WARNING))
     elif is_certain:
-        findings.faults.append(message)
+        findings.fault(contradiction.message)
     else:
-        findings.doubt(message)
+        findings.append(contradiction)

@@ -8,7 +8,8 @@ from replicatebe.io.headings import is_unit, key, without_unit
 
 VALUE = ("aval", "ppstresn", "ppstres", "pporres", "estimate", "value", "result")
 UNIT = ("avalu", "ppstresu", "pporresu", "units", "unit")
-INTERVAL = ("start", "end", "ppstint", "ppenint")
+INTERVAL_ENDS = (("start", "end"), ("ppstint", "ppenint"))
+INTERVAL = (*INTERVAL_ENDS[0], *INTERVAL_ENDS[1])
 TIME = (
     *("time", "hour", "hours", "nominaltime", "actualtime", "timepoint", "atpt", "atptn", "pctpt"),
     *("arrlt", "nrrlt", "mrrlt", "afrlt", "nfrlt", "relativeactualtime", "relativenominaltime"),

@@ -1,6 +1,6 @@
 """Which profile each row belongs to, and what describes each profile."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,15 +8,11 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._arrays import Bools, Ints
-from replicatebe._findings import Findings, option, quoted
+from replicatebe._findings import Citation, Findings, listing, quoted
 from replicatebe.data.exclusions import Omission
-from replicatebe.data.layouts import role_column
 from replicatebe.data.records import Records
-from replicatebe.data.roles import find_roles
 from replicatebe.data.treatments import same_treatment, written_doses
 from replicatebe.io.cells import Column, Labels, joint_codes, labels, spread
-from replicatebe.io.headings import ROLES
-from replicatebe.io.table import Table
 
 DESIGN = ("subject", "sequence", "period", "treatment")
 EXCLUDE = "exclude"  # the column of reasons for omissions; PKNCA's name, which analyses heed
@@ -52,6 +48,10 @@ class Profiles:
         """Name it briefly, as 7:3 for subject 7 in period 3."""
         return ":".join(self.design[role].at(profile) for role in self._naming)
 
+    def cite(self, profiles: Ints) -> Citation:
+        """Cite some profiles."""
+        return Citation(tuple(map(self.label, profiles.tolist())), listing(profiles, self.name))
+
     @property
     def _naming(self) -> list[str]:
         return ["subject", *[role for role in ("period", "treatment") if role in self.design][:1]]
@@ -72,25 +72,6 @@ def is_omitted(table: pd.DataFrame) -> Bools:
     return table[EXCLUDE].notna().to_numpy() if EXCLUDE in table else np.zeros(len(table), bool)
 
 
-def design_roles(
-    table: Table, concentration: int, options: Mapping[str, object], findings: Findings
-) -> dict[str, int]:
-    """Find the design's columns, of which a profile needs only the subject."""
-    found = {role: role_column(table, role, options) for role in ROLES}
-    present = {role: at for role, at in found.items() if at is not None}
-    if "treatment" in present or {"sequence", "period"} <= present.keys():
-        return find_roles(table, concentration, options, findings)
-    if "subject" not in present:
-        findings.refuse(
-            f"No column is recognised as the subject. Name it with {option('subject')}. "
-            f"The columns are {table.listed()}."
-        )
-    named = {at for role, at in present.items() if options.get(role) is not None}
-    return {"response": concentration} | {
-        role: at for role, at in present.items() if options.get(role) is not None or at not in named
-    }
-
-
 def find_profiles(records: Records, placed: Bools, omitted: Bools, findings: Findings) -> Profiles:
     """Gather the rows by subject and period, or by subject and treatment if there is no period."""
     rows = np.flatnonzero(placed)
@@ -107,13 +88,13 @@ def find_profiles(records: Records, placed: Bools, omitted: Bools, findings: Fin
             if len(torn) and role == "treatment":
                 own = rows[np.isin(codes, torn[:6])]
                 first = np.unique(joint_codes(of_row[own], coded.codes[own]), return_index=True)[1]
-                findings.faults.append(
+                findings.fault(
                     "One subject has several treatments in one period: "
                     f"{records.entries(own[first], role)}. Correct the treatment or the period."
                 )
     if "treatment" not in design and (spelled := _spelled_treatments(design)):
         design["treatment"] = spelled
-        findings.notes.append("Treatments were derived from sequence and period.")
+        findings.note("treatments-derived", "Treatments were derived from sequence and period.")
     return Profiles(of_row=of_row, design=design)
 
 

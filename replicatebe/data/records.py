@@ -2,18 +2,19 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from replicatebe._arrays import Bools, Ints
-from replicatebe._findings import SHOWN, Findings, listing, option, quoted
+from replicatebe._findings import MOST_CASES, Citation, Findings, listing, option, quoted, warning
+from replicatebe.data.layouts import summary_rows
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.roles import time_column
-from replicatebe.data.summaries import summary_rows
 from replicatebe.data.treatments import same_treatment
 from replicatebe.io.cells import MISSING, Column, Labels, joint_codes, labels, spread, text
+from replicatebe.io.headings import ROLES
 from replicatebe.io.limits import MAX_PERIODS
 from replicatebe.io.table import Table
 
@@ -40,19 +41,50 @@ class Records:
     def column(self, role: str) -> str:
         return self.table.names[self.roles[role]]
 
+    def whose(self, row: int) -> str:
+        """Name a row's subject and period, as far as it has them."""
+        parts = [("subject", self.subject.at(row)), ("period", self.period and self.period.at(row))]
+        return ", ".join(f"{role} {quoted(label)[1:-1]}" for role, label in parts if label)
+
     def place(self, row: int) -> str:
         """Say where a row is, and whose it is."""
-        parts = [("subject", self.subject.at(row)), ("period", self.period and self.period.at(row))]
-        known = ", ".join(f"{role} {quoted(label)[1:-1]}" for role, label in parts if label)
-        return f"row {self.table.row(row)}" + (f" ({known})" if known else "")
+        whose = self.whose(row)
+        return f"row {self.table.row(row)}" + f" ({whose})" * bool(whose)
+
+    def omit_key(self, row: int) -> str | tuple[str, int]:
+        """Give the key of `omit` that names a row's subject and period."""
+        subject = self.subject.at(row)
+        return (subject, int(self.period.at(row))) if self.period else subject
+
+    def cite_profiles(self, rows: Ints) -> Citation:
+        """Cite some rows by their subjects and periods."""
+        return Citation(tuple(map(self.table.row, rows.tolist())), listing(rows, self.whose))
+
+    def with_groups(self, column: int) -> "Records":
+        """Take a column for the dosing groups."""
+        group = labels(self.table.columns[column], str.casefold)
+        return replace(self, roles=self.roles | {"group": column}, group=group)
 
     def entries(self, rows: Iterable[int], role: str) -> str:
         """List what some rows hold in the column of a role."""
         return self.cases(rows, self.table.columns[self.roles[role]])
 
-    def cases(self, rows: Iterable[int], column: Column, most: int = SHOWN) -> str:
+    def cases(self, rows: Iterable[int], column: Column, most: int = MOST_CASES) -> str:
         """List what some rows hold in any column."""
         return listing(rows, lambda row: f"{quoted(text(column[row]))} in {self.place(row)}", most)
+
+    def cite(self, rows: Ints, column: Column | None = None, most: int = MOST_CASES) -> Citation:
+        """Cite some rows, with what they hold in a column if one is given."""
+        listed = listing(rows, self.place) if column is None else self.cases(rows, column, most)
+        return Citation(tuple(map(self.table.row, rows.tolist())), listed)
+
+    def take(self, marked: Bools) -> "Records":
+        """Keep some rows, as if the table had no others."""
+        if marked.all():
+            return self
+        rows = np.flatnonzero(marked)
+        kept = {role: coded.take(rows) for role in ROLES if (coded := getattr(self, role))}
+        return replace(self, table=self.table.take(rows), **kept)
 
     def varies_within_subjects(self, rows: Ints, codes: Ints) -> bool:
         """Tell whether some subject has more than one of these codes, given for the rows."""
@@ -132,7 +164,7 @@ def placed_rows(records: Records, needed: Bools, modelled: bool, findings: Findi
         placed &= coded.codes >= 0
         if len(lacking := np.flatnonzero(needed & (coded.codes < 0))):
             remedy = _REMEDIES.get(role, "Fill it in.")
-            findings.faults.append(
+            findings.fault(
                 f"Column {quoted(records.column(role))} gives no {role} for a value: "
                 f"{records.entries(lacking, role)}. {remedy}"
             )
@@ -190,7 +222,7 @@ def check_duplicates(records: Records, rows: Ints, findings: Findings) -> None:
         remedy = f"They differ in {columns}. Correct them, or choose rows, as in {example}."
     else:
         remedy = "No other column tells them apart. Delete or correct the rows that are wrong."
-    findings.faults.append(
+    findings.fault(
         f"There are duplicate rows for one subject{' and period' if records.period else ''}: "
         f"{listing(np.unique(cell), describe)}. {remedy}"
     )
@@ -218,22 +250,24 @@ def nest_ids(records: Records, options: StudyOptions, findings: Findings) -> Rec
     codes = joint_codes(*(part.codes for part in parts))
     first = np.unique(codes, return_index=True)[1]
     names = ["/".join(part.at(row) for part in parts) for row in first]
-    findings.notes.append(f"Subject ids were taken as nested in {' and '.join(outer)}.")
+    findings.note("nested-ids", f"Subject ids were taken as nested in {' and '.join(outer)}.")
     return replace(records, subject=Labels(np.where(records.subject.codes < 0, -1, codes), names))
 
 
-def check_people(records: Records, rows: Ints, options: StudyOptions, findings: Findings) -> None:
+def check_people(
+    records: Records, rows: Ints, nested: bool | None, grouped: bool, findings: Findings
+) -> None:
     """Refuse an id that appears in several sequences or groups."""
-    subject, nested = records.subject, options.get("nested")
+    subject = records.subject
     for role, coded in (("group", records.group), ("sequence", records.sequence)):
-        idle = role == "group" and options.get("group") is None
+        idle = role == "group" and not grouped
         if coded is None or (idle and nested is not None):
             continue
         known = rows[coded.codes[rows] >= 0]
         _, torn = spread(subject.codes[known], coded.codes[known], len(subject.names))
         if len(torn):
             cases = listing(torn, lambda code: _memberships(records, coded, known, code))  # noqa: B023
-            findings.faults.append(
+            findings.fault(
                 f"One id appears under more than one {role} in column "
                 f"{quoted(records.column(role))}: {cases}. Correct the entries, or if these are "
                 f"different people, say {option('nested', True)}."
@@ -248,15 +282,28 @@ def _memberships(records: Records, coded: Labels, rows: Ints, subject: int) -> s
     return f"subject {quoted(records.subject.names[subject])} has {' and '.join(places)}"
 
 
-def _warn_of_near_ids(names: list[str], findings: Findings) -> None:
+def plain_ids(ids: Sequence[str]) -> list[str]:
+    """Give the form in which ids such as 'S 007' and 's7' agree."""
     # One pass over all the ids together; a trimmed label holds no line end.
-    plain = _LEADING_ZEROS.sub("", "\n".join(names).casefold().replace(" ", "")).split("\n")
+    return _LEADING_ZEROS.sub("", "\n".join(ids).casefold().replace(" ", "")).split("\n")
+
+
+def _warn_of_near_ids(names: list[str], findings: Findings) -> None:
+    plain = plain_ids(names)
     if len(set(plain)) >= len(names):
         return
     alike = defaultdict(list)
     for form, name in zip(plain, names, strict=True):
         alike[form].append(quoted(name))
     cases = listing((same for same in alike.values() if len(same) > 1), " and ".join)
-    findings.warnings.append(
-        f"Some subject ids are nearly the same, and were kept apart as different people: {cases}."
+    message = (
+        "Some subject ids are nearly the same, and were kept apart as different people: {ids}."
     )
+    findings.append(warning("similar-ids", message, ids=cases))
+
+
+def first_of_each(table: Table, coded: Labels, rows: Ints) -> str:
+    """Say where each label first stands among some rows."""
+    rows = rows[coded.codes[rows] >= 0]
+    first = rows[np.unique(coded.codes[rows], return_index=True)[1]]
+    return listing(first, lambda row: f"{quoted(coded.at(row))} from row {table.row(row)}")

@@ -1,6 +1,6 @@
 """Which column is the response, and which hold the subject, sequence, period and treatment."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from replicatebe._errors import InputError
 from replicatebe._findings import Findings, listing, option, quoted
@@ -26,33 +26,44 @@ def find_response(table: Table, response: object) -> int:
 
 
 def find_roles(
-    table: Table, response: int, options: Mapping[str, object], findings: Findings
+    table: Table,
+    responses: Collection[int],
+    options: Mapping[str, object],
+    findings: Findings,
+    needs_treatment: bool = True,
 ) -> dict[str, int]:
-    """Give the position of each role's column. A group column is found even if not modelled."""
-    roles = {"response": response}
+    """Give the position of each role's column. A group column is found even if not modelled.
+
+    needs_treatment: False for concentrations, of which a profile needs only its subject.
+    """
+    roles: dict[str, int] = {}
     for role in ROLES:
         if options.get(role) is not None:
-            at = table.find_option(options[role], role)
-            if other := next((name for name, taken in roles.items() if taken == at), None):
+            column = table.find_option(options[role], role)
+            taken = [name for name in roles if roles[name] == column]
+            if taken or column in responses:
                 findings.refuse(
-                    f"Column {quoted(table.names[at])} cannot be both the {other} and the {role}. "
-                    f"Name another column with {option(role)}."
+                    f"Column {quoted(table.names[column])} cannot be both the "
+                    f"{(taken or ['response'])[0]} and the {role}. Name another column with "
+                    f"{option(role)}."
                 )
-            roles[role] = at
+            roles[role] = column
     for role, keys in ROLES.items():
-        found = [at for at in table.named(keys) if at not in roles.values()]
+        candidates = [
+            each for each in table.named(keys) if each not in (*roles.values(), *responses)
+        ]
         if role == "sequence" and role not in roles:
-            found = _not_empty(table, found, findings)
-        if role in roles or not found:
+            candidates = _not_empty(table, candidates, findings)
+        if role in roles or not candidates:
             continue
         if role == "group":
-            _place_group(table, found, roles, findings)
+            _place_group(table, candidates, roles, findings)
         else:
-            roles[role] = _choose(table, role, found, options, findings)
+            roles[role] = _choose(table, role, candidates, options, findings)
     if "subject" not in roles:
-        findings.faults.append(_absent(table, "subject"))
-    if "treatment" not in roles and not {"sequence", "period"} <= roles.keys():
-        findings.faults.append(_absent(table, "period" if "sequence" in roles else "treatment"))
+        findings.fault(_absent(table, "subject"))
+    if needs_treatment and "treatment" not in roles and not {"sequence", "period"} <= roles.keys():
+        findings.fault(_absent(table, "period" if "sequence" in roles else "treatment"))
     findings.stop_at_faults()
     return roles
 
@@ -60,7 +71,8 @@ def find_roles(
 def _not_empty(table: Table, found: list[int], findings: Findings) -> list[int]:
     """Pass over a column that a template provides and nobody filled in."""
     empty = [at for at in found if not any(map(text, table.columns[at]))]
-    findings.notes.extend(f"Column {quoted(table.names[at])} is empty." for at in empty)
+    for at in empty:
+        findings.note("empty-column", f"Column {quoted(table.names[at])} is empty.")
     return [at for at in found if at not in empty]
 
 
@@ -90,7 +102,7 @@ def _choose(
         if not agree:
             names = [table.names[each] for each in (first, at)]
             planned = any(key(name).startswith(("trtp", "trtseqp")) for name in names)
-            findings.faults.append(
+            findings.fault(
                 f"Columns {quoted(names[0])} and {quoted(names[1])} could each be the {role}, and "
                 f"they differ{' (actual and planned)' if planned else ''}. Choose with "
                 f"{option(role, names[0])} or {option(role, names[1])}."
@@ -102,9 +114,10 @@ def _choose(
         }
         wanted = {side(name) or name for name in given} or {"T", "R"}
         first = next((at for at in found if wanted <= set(spelt[at])), first)
-    findings.notes.append(
+    findings.note(
+        "columns-agree",
         f"Columns {listing(table.names[at] for at in found)} agree on the {role}; "
-        f"{quoted(table.names[first])} was used."
+        f"{quoted(table.names[first])} was used.",
     )
     return first
 
@@ -120,10 +133,10 @@ def _place_group(table: Table, found: list[int], roles: dict[str, int], findings
             )
             if entries and spells_doses(entries, treatments):
                 roles["sequence"] = at
-                findings.notes.append(f"Column {quoted(name)} spells the sequences.")
+                findings.note("group-is-sequence", f"Column {quoted(name)} spells the sequences.")
                 continue
             if len(entries) > 1:
-                findings.faults.append(
+                findings.fault(
                     f"Column {quoted(name)} ({listing(entries)}) may be the sequence or the dosing "
                     f"group. Say which: {option('sequence', name)} or {option('group', name)}."
                 )

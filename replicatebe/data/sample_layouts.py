@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 
 from replicatebe import _checks
+from replicatebe._arrays import Ints
 from replicatebe._errors import InputError
-from replicatebe._findings import Findings, listing, option, quoted
+from replicatebe._findings import Citation, Findings, listing, option, quoted
 from replicatebe.data import sample_names
 from replicatebe.data.layouts import without_units_row
 from replicatebe.data.options import as_list
 from replicatebe.data.records import Records
+from replicatebe.data.source import Origin
 from replicatebe.data.times import Time, on_one_scale, written_time
-from replicatebe.io.cells import Column
+from replicatebe.io.cells import Column, text
 from replicatebe.io.headings import is_unit, key, without_unit
 from replicatebe.io.limits import check_size
-from replicatebe.io.table import ROW, FileRecord, Table
+from replicatebe.io.table import ROW, Table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,10 +45,14 @@ class SampleColumns:
             return records.place(row)
         return f"column {quoted(records.table.columns[self.heading][row])} of {records.place(row)}"
 
+    def cite(self, records: Records, rows: Ints, column: Column | None = None) -> Citation:
+        """Cite some samples, with what they hold in a column if one is given."""
 
-def flag(name: str) -> str:
-    """Spell an option for Python and for the command line, where it has hyphens."""
-    return f"{name}= (--{name.replace('_', '-')})"
+        def case(row: int) -> str:
+            entry = "" if column is None else f"{quoted(text(column[row]))} in "
+            return entry + self.place(records, row)
+
+        return Citation(tuple(map(records.table.row, rows.tolist())), listing(rows, case))
 
 
 def has_samples(table: Table) -> bool:
@@ -59,21 +65,15 @@ def has_samples(table: Table) -> bool:
 
 
 def find_layout(
-    table: Table, source: FileRecord | None, given: Mapping[str, object], dose_time: float,
+    table: Table, origin: Origin, given: Mapping[str, object], dose_time: float,
     ignore: object, findings: Findings,
 ) -> tuple[Table, SampleColumns]:  # fmt: skip
     """Give the table with a row for each sample. given: time, concentration and nominal_time."""
-    body = without_units_row(table, findings)
-    units = dict(source.units) if source else {}
-    if body is not table:
-        units = {
-            name: str(column[0]) for name, column in zip(table.names, table.columns, strict=True)
-        }
-    table = body
+    table = without_units_row(table, findings)
 
     def unit(at: int) -> str:
         name = table.names[at]
-        found = name.removeprefix(without_unit(name)) or units.get(name, "")
+        found = name.removeprefix(without_unit(name)) or table.units.get(name, "")
         return found.strip(" ()[]") if is_unit(found.strip()) else ""
 
     values, clocks = time_headings(table)
@@ -89,13 +89,13 @@ def find_layout(
             )
         ignored = [table.find_option(name, "ignore") for name in as_list(ignore)]
         check_headings(table, {*values, *clocks.values()}, ignored, findings)
-        table = _with_nd(table, list(values), source)
+        table = _with_nd(table, list(values), origin)
         table, layout = lengthen_samples(
             table, values, clocks, given["nominal_time"], dose_time, findings
         )
         return table, replace(layout, units=layout.units | {"concentration": "".join(in_headings)})
     roles = _long_roles(table, given, findings)
-    return _with_nd(table, [roles["concentration"]], source), SampleColumns(
+    return _with_nd(table, [roles["concentration"]], origin), SampleColumns(
         concentration=roles["concentration"],
         time=roles["time"],
         nominal_time=roles.get("nominal_time"),
@@ -126,7 +126,9 @@ def _concentration_columns(table: Table) -> list[int]:
 
 
 def _long_roles(table: Table, given: Mapping[str, object], findings: Findings) -> dict[str, int]:
-    roles = {role: table.find(name, flag(role)) for role, name in given.items() if name is not None}
+    roles = {
+        role: table.find(name, option(role)) for role, name in given.items() if name is not None
+    }
     if roles.get("concentration", -1) in (roles.get("time"), roles.get("nominal_time")):
         findings.refuse("One column cannot hold both the times and the concentrations.")
 
@@ -138,7 +140,7 @@ def _long_roles(table: Table, given: Mapping[str, object], findings: Findings) -
         if len(rivals := found if role == "concentration" else rivals) > 1:
             findings.refuse(
                 f"Columns {listing(table.names[at] for at in rivals)} could each be the "
-                f"{role.replace('_', ' ')}. Choose with {flag(role)}."
+                f"{role.replace('_', ' ')}. Choose with {option(role)}."
             )
         roles[role] = found[0]
 
@@ -155,21 +157,24 @@ def _long_roles(table: Table, given: Mapping[str, object], findings: Findings) -
         settle("nominal_time", filled(sample_names.ANY_TIME))
     if "time" not in roles and "nominal_time" in roles:
         roles["time"] = roles["nominal_time"]
-        findings.notes.append("No column of actual times was found, so the nominal ones were used.")
+        findings.note(
+            "nominal-times-used",
+            "No column of actual times was found, so the nominal ones were used.",
+        )
     if lacking := [role for role in ("time", "concentration") if role not in roles]:
         findings.refuse(
             f"No column is recognised as the {' or the '.join(lacking)}. Name "
-            f"{'them' if len(lacking) > 1 else 'it'} with {' and '.join(map(flag, lacking))}, or "
+            f"{'them' if len(lacking) > 1 else 'it'} with {' and '.join(map(option, lacking))}, or "
             f"head a column for each sample with its time. The columns are {table.listed()}."
         )
     return roles
 
 
-def _with_nd(table: Table, columns: list[int], source: FileRecord | None) -> Table:
+def _with_nd(table: Table, columns: list[int], origin: Origin) -> Table:
     """Put back each ND that `read` took for a missing value."""
     restored = list(table.columns)
     for at in columns:
-        rows = source.nd_rows.get(table.names[at]) if source else None
+        rows = origin.nd_rows.get(table.names[at])
         if not rows or not (blank := pd.isna(restored[at])).any():
             continue
         if table.index.name != ROW:
@@ -179,7 +184,7 @@ def _with_nd(table: Table, columns: list[int], source: FileRecord | None) -> Tab
                 "numbers. Keep the index that read() gave, or write BLQ or nothing in the file."
             )
         restored[at] = np.where(blank & table.index.isin(rows), "ND", restored[at].astype(object))
-    return Table(table.names, restored, table.index)
+    return replace(table, columns=restored)
 
 
 FEWEST_TIMES = 3  # of a wide table
@@ -266,14 +271,16 @@ def lengthen_samples(
         added["time"], described["time"] = stacked(in_order), ends(in_order)
     at = {role: position for position, role in enumerate(added, len(kept))}
     at.setdefault("time", at.get("nominal_time", -1))
-    findings.notes.append(
+    findings.note(
+        "wide",
         f"The table is wide, with {len(values)} samples in each row"
-        + (f", at the nominal times {listing(nominal, '{:g}'.format, 40)}." if nominal else ".")
+        + (f", at the nominal times {listing(nominal, '{:g}'.format, 40)}." if nominal else "."),
     )
     long = Table(
         [*(table.names[at] for at in kept), *(f"the {role.replace('_', ' ')}s" for role in added)],
         [*(table.columns[at][rows] for at in kept), *added.values()],
         table.index[rows],
+        table.labels,
     )
     return long, SampleColumns(
         concentration=at["concentration"],
@@ -293,7 +300,7 @@ def _nominal_times(
         times = list(schedule) if isinstance(schedule, list | tuple | np.ndarray) else []
         if len(times) != len(values) or not all(map(_checks.is_number, times)):
             raise InputError(
-                f"{flag('nominal_time')} is {schedule!r}; for a wide table, list a number for "
+                f"{option('nominal_time')} is {schedule!r}; for a wide table, list a number for "
                 f"each of the {len(values)} columns {headings}."
             )
         return [float(time) for time in times], ""

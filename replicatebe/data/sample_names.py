@@ -43,8 +43,6 @@ TIME_UNIT = ("rrltu", "timeunit", "timeunits")
 BELOW_LIMIT_FLAG = tuple(
     stem + ending for stem in ("blq", "bql", "bloq") for ending in ("", "fl", "flag")
 )
-ADNCA_REASON = re.compile(r"nca[0-9]+xrs")
-SUMMARY_FLAG = ("pksumxf", "pksumxfn", "pksumfl")  # ADNCA's, for tables of means only
 ROUTE = ("route", "exroute")
 
 # Columns that describe a sample, and exclude none.

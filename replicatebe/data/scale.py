@@ -6,12 +6,11 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
-from replicatebe._findings import Findings, listing, option, quoted
-from replicatebe.data.exclusions import unit_columns
+from replicatebe._findings import Findings, option, quoted, reservation
 from replicatebe.data.names import SOME_BASE, announced_base, announces_raw, is_neutral, raw_key
 from replicatebe.data.options import LOG_BASES
 from replicatebe.data.records import Records
-from replicatebe.data.values import numbers_of
+from replicatebe.data.values import numbers_of, unit_columns
 from replicatebe.io.cells import text
 from replicatebe.io.headings import PARAMETER
 
@@ -31,23 +30,24 @@ def to_logs(
     if base is not None:
         logs = values * math.log(LOG_BASES[base])
         if len(large := np.flatnonzero(np.abs(logs) > 200)):
-            findings.faults.append(
+            findings.fault(
                 f"Column {quoted(name)} is taken as logged, but these are too large for "
                 f"logarithms: {records.entries(large, 'response')}. For raw values, say "
                 f"{option('logged', False)}."
             )
         elif np.median(seen) > _LARGEST_LOG:
-            findings.doubt(
-                f"Column {quoted(name)} was taken as logged, but its values reach {seen.max():g}, "
+            message = (
+                "Column {column!r} was taken as logged, but its values reach {largest:g}, "
                 f"which looks raw. If it is, say {option('logged', False)}."
             )
+            findings.append(reservation("looks-raw", message, column=name, largest=seen.max()))
         return logs, base
     if seen.min() > 0:
         return np.log(values), None
     rows = np.flatnonzero(values <= 0)
     named = [int(each) if each.is_integer() else each for each in np.unique(values[rows]).tolist()]
     hint = f" If the column is logged, say {option('logged', True)}." if named[0] < 0 else ""
-    findings.faults.append(
+    findings.fault(
         f"Column {quoted(name)} has values that are not positive, and so have no logarithm: "
         f"{records.entries(rows, 'response')}. Nothing is imputed. Correct them, or to leave "
         f"them out, say {option('exclude', named[-6:])}.{hint}"
@@ -59,60 +59,64 @@ def _base(
     records: Records, values: Floats, logged: bool | str | None, findings: Findings
 ) -> str | None:
     """Settle the scale by the option, the wording and the other columns, or say what is open."""
-    name, seen = quoted(records.column("response")), values[~np.isnan(values)]
-    wordings = _wordings(records, int(np.argmax(~np.isnan(values))), findings)
+    name, seen = records.column("response"), values[~np.isnan(values)]
+    wordings = _wordings(records, int(np.argmax(~np.isnan(values))))
     announced = {announced_base(wording) for wording in wordings} - {None}
     bases = sorted(str(base) for base in announced - {SOME_BASE})
     if isinstance(logged, str):
         if bases and logged not in bases:
-            findings.doubt(
-                f"Column {name} speaks of {BASE_NAMES[bases[0]]}, but was taken as "
-                f"{BASE_NAMES[logged]} on request."
+            message = "Column {column!r} speaks of {named}, but was taken as {taken} on request."
+            named, taken = BASE_NAMES[bases[0]], BASE_NAMES[logged]
+            findings.append(
+                reservation("other-base", message, column=name, named=named, taken=taken)
             )
         return logged
     if len(bases) > 1:
-        findings.faults.append(
-            f"Column {name} is said to hold {BASE_NAMES[bases[0]]} and {BASE_NAMES[bases[1]]}. "
-            f"Say which, as in {option('logged', bases[0])}."
+        findings.fault(
+            f"Column {quoted(name)} is said to hold {BASE_NAMES[bases[0]]} and "
+            f"{BASE_NAMES[bases[1]]}. Say which, as in {option('logged', bases[0])}."
         )
     if bases:
-        findings.notes.append(f"Column {name} was taken as logged, by its name or label.")
+        findings.note("logged", f"Column {quoted(name)} was taken as logged, by its name or label.")
         return bases[0]
     if not (announced or logged) and np.abs(seen).max() > _LARGEST_LOG:
         return None
     if proved := _proved_base(records, values, findings):
         return proved
     if announced and not logged:
-        findings.doubt(
-            f"Column {name} holds logarithms, but names no base. They were taken as natural logs; "
-            f"Excel's LOG is to base 10, which would widen the interval 2.3 times. Say "
+        message = (
+            "Column {column!r} holds logarithms, but names no base. They were taken as natural "
+            "logs; Excel's LOG is to base 10, which would widen the interval 2.3 times. Say "
             f"{option('logged', 'ln')} or {option('logged', 'log10')}."
         )
+        findings.append(reservation("base-assumed", message, column=name))
     if announced or logged:
         return "ln"
-    runs = f"runs from {seen.min():g} to {seen.max():g}"
+    low, high = seen.min(), seen.max()
     remedy = f"Say {option('logged', True)} for natural logs, or {option('logged', False)} for raw"
     if is_neutral(wordings[0]):
-        findings.faults.append(
-            f"Column {name} {runs}, so it may hold raw values or their logarithms. {remedy} values."
+        findings.fault(
+            f"Column {quoted(name)} runs from {low:g} to {high:g}, so it may hold raw values or "
+            f"their logarithms. {remedy} values."
         )
         return "ln"  # which draws no further fault
     # Raw AUC and Cmax vary by well over 15% between people; their logs seldom do.
     is_narrow = len(seen) > 5 and seen.std() < 0.15 * seen.mean()
     if seen.min() > 0 and (is_narrow or not any(map(announces_raw, wordings))):
-        findings.doubt(
-            f"Column {name} was taken as raw, but it only {runs}, as logarithms would. "
-            f"{remedy} values."
+        message = (
+            "Column {column!r} was taken as raw, but it only runs from {low:g} to {high:g}, as "
+            f"logarithms would. {remedy} values."
         )
+        findings.append(reservation("looks-logged", message, column=name, low=low, high=high))
     return None
 
 
-def _wordings(records: Records, row: int, findings: Findings) -> list[str]:
+def _wordings(records: Records, row: int) -> list[str]:
     """Gather what the table says of the response: its name first, then label, parameter, unit."""
     table, at = records.table, records.roles["response"]
     about = [*table.named((*PARAMETER, "scale", "transform", "transformation"))]
     entries = [text(table.columns[each][row]) for each in about + unit_columns(table, at)]
-    return [table.names[at], findings.labels.get(table.names[at], ""), *entries]
+    return [table.names[at], table.label(at), *entries]
 
 
 def _proved_base(records: Records, logs: Floats, findings: Findings) -> str | None:
@@ -132,9 +136,10 @@ def _proved_base(records: Records, logs: Floats, findings: Findings) -> str | No
         for base, value in LOG_BASES.items():
             close = abs(typical - math.log(value) * own.mean()) < 0.2 and np.ptp(own) > 0
             if close and _proves(plain, own, base):
-                findings.notes.append(
+                findings.note(
+                    "logged",
                     f"Column {quoted(records.column('response'))} holds the {BASE_NAMES[base]} of "
-                    f"{quoted(table.names[at])}."
+                    f"{quoted(table.names[at])}.",
                 )
                 return base
     return None
@@ -182,11 +187,19 @@ def check_twin(
         }
         best = min(wrong, key=lambda each: len(wrong[each]))
         if len(wrong[best]):
-            (findings.doubt if settled else findings.faults.append)(
-                f"Column {quoted(name)} does not hold the {BASE_NAMES[best]} of "
-                f"{quoted(table.names[raw[0]])} in {listing(wrong[best], records.place)}. Correct "
-                f"the one that is wrong. Giving {option('logged')} makes this a warning."
+            contradiction = reservation(
+                "logs-disagree",
+                "Column {column!r} does not hold the {base} of {raw!r} in {rows}. Correct the one "
+                f"that is wrong. Giving {option('logged')} makes this a warning.",
+                records.cite(wrong[best]),
+                column=name,
+                base=BASE_NAMES[best],
+                raw=table.names[raw[0]],
             )
+            if settled:
+                findings.append(contradiction)
+            else:
+                findings.fault(contradiction.message)
 
 
 def _rounding(values: Floats) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from replicatebe._arrays import Ints
-from replicatebe._findings import Findings, listing, option, quoted
+from replicatebe._findings import Findings, listing, option, quoted, reservation
 from replicatebe.data.records import Records, renamed
 from replicatebe.data.treatments import LETTERS, same_treatment, spell, splittings, written_doses
 from replicatebe.io.cells import Labels, labels, spread
@@ -84,15 +84,16 @@ def complete_sequences(records: Records, rows: Ints, findings: Findings) -> Reco
         whose = listing(np.unique(records.subject.codes[own]), lambda c: records.subject.names[c])
         names[at] = next(iter(fits.values()))
         if len(own) and len(fits) > 1:
-            findings.faults.append(
+            findings.fault(
                 f"The sequence {quoted(sequence.names[at])} of subject {whose} (row "
                 f"{records.table.row(own[0])}) begins {' and '.join(map(quoted, fits.values()))}. "
                 f"Write the planned sequence, or name a column of them with {option('sequence')}."
             )
         elif len(own):
-            findings.notes.append(
+            findings.note(
+                "sequence-completed",
                 f"The sequence {quoted(sequence.names[at])} of subject {whose} was taken as "
-                f"{quoted(names[at])}, which it begins."
+                f"{quoted(names[at])}, which it begins.",
             )
     return replace(records, sequence=renamed(sequence, names, list(dict.fromkeys(names))))
 
@@ -131,7 +132,7 @@ def derive_treatments(records: Records, rows: Ints, findings: Findings) -> Recor
     doses = _of_rows(in_periods(spellings, records.period), records.sequence, records.period)
     if len(beyond := rows[doses[rows] == UNKNOWN]):
         findings.refuse(_no_such_period(records, beyond))
-    findings.notes.append("Treatments were derived from sequence and period.")
+    findings.note("treatments-derived", "Treatments were derived from sequence and period.")
     entries = np.array([*words, None], dtype=object)[doses]
     return replace(records, treatment=labels(entries, same_treatment))
 
@@ -159,12 +160,13 @@ def find_schedule(records: Records, rows: Ints, doses: list[int], findings: Find
         due = in_periods(spellings, period)
         names = [spelled(own) for own in spellings]
         if period.names[-1] != str(len(period.names)) and len(period.names) == len(names[0]):
-            findings.notes.append(
-                f"Periods {listing(period.names, str)} were matched to the sequences in that order."
+            findings.note(
+                "periods-matched",
+                f"Periods {listing(period.names, str)} were matched to the sequences in that order.",
             )
         readable = sequence.each([bool(own) for own in spellings], False)[rows]
         if not readable.all():
-            findings.faults.append(
+            findings.fault(
                 f"Column {quoted(records.column('sequence'))} spells out the treatments, except "
                 f"for {records.entries(rows[~readable], 'sequence')}. Correct these entries."
             )
@@ -173,12 +175,15 @@ def find_schedule(records: Records, rows: Ints, doses: list[int], findings: Find
         due = _commonest(sequence, period, rows, given)
         names = [spelled(own) for own in due.tolist()]
         meanings = listing(zip(sequence.names, names, strict=True), " = ".join)
-        findings.notes.append(f"Sequences were derived from the treatments by period: {meanings}.")
+        findings.note(
+            "sequences-derived",
+            f"Sequences were derived from the treatments by period: {meanings}.",
+        )
         _warn_of_unfinished(names, findings)
     expected = due[sequence.codes[rows], period.codes[rows]]
     wrong = rows[expected != given[rows]]
     if len(wrong) and len(beyond := rows[expected == UNKNOWN]):
-        findings.faults.append(_no_such_period(records, beyond))
+        findings.fault(_no_such_period(records, beyond))
         wrong = np.setdiff1d(wrong, beyond)
     if len(wrong):
         treatment = records.treatment
@@ -190,7 +195,7 @@ def find_schedule(records: Records, rows: Ints, doses: list[int], findings: Find
             ),
         )
         unlike = "" if any(spellings) else ", unlike the other subjects with that code"
-        findings.faults.append(
+        findings.fault(
             f"The sequence contradicts the treatment: {cases}{unlike}. This may be a dosing "
             "error, so it is not repaired. Check the records and correct the table."
         )
@@ -246,19 +251,22 @@ def _from_subjects(
                 f"{open_cases[own[code]]}"
             ),
         )
-        findings.faults.append(
+        findings.fault(
             f"There is no sequence column, and the treatments leave the sequence open: {cases}. "
             f"Add a column of sequences, or name it with {option('sequence')}."
         )
     names = [spelled(pattern) for pattern in patterns[full].tolist()]
-    findings.notes.append("Sequences were derived from each subject's treatments by period.")
+    findings.note(
+        "sequences-derived", "Sequences were derived from each subject's treatments by period."
+    )
     _warn_of_unfinished(names, findings)
     return Schedule(names, patterns[full], follows[own])
 
 
 def _warn_of_unfinished(names: list[str], findings: Findings) -> None:
     if unfinished := [name for name in names if "-" in name and name.strip("-")]:
-        findings.doubt(
-            f"No subject completed {listing(unfinished)}, which was kept as a sequence of its own. "
-            "A column that spells out the planned sequences would settle it."
+        message = (
+            "No subject completed {sequences:list}, which was kept as a sequence of its own. A "
+            "column that spells out the planned sequences would settle it."
         )
+        findings.append(reservation("unfinished-sequence", message, sequences=unfinished))

@@ -2,18 +2,19 @@
 
 import hashlib
 import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from replicatebe._errors import InputError
-from replicatebe._findings import Findings, option
+from replicatebe._findings import Finding, Findings, Severity, cited, each_once, option
 from replicatebe.data.layouts import long_if_plain, without_units_row
-from replicatebe.io.cells import folded, text
+from replicatebe.io.cells import folded
 from replicatebe.io.formats import file_content, read_cells, typed
-from replicatebe.io.headings import is_unit
 from replicatebe.io.limits import check_size
 from replicatebe.io.table import ROW, FileRecord, Table, as_table, attach, attached, fingerprint
 
@@ -48,28 +49,23 @@ def read(
         cells, point_is_usual = read_cells(content, sheet, encoding, findings)
         body = without_units_row(cells, findings)
         values = typed(body, decimal, point_is_usual, findings)
-        frame = long_if_plain(values, findings).frame()
+        long = long_if_plain(values, findings)
     except InputError as error:
         raise InputError(f"Cannot read {os.fspath(path)}. {error}") from error.__cause__
+    frame = long.frame()
     table = as_table(frame)
     source = FileRecord(
         file=Path(path).name,
         sha256=hashlib.sha256(content).hexdigest(),
         options={name: setting for name, setting in options.items() if setting is not None},
-        notes=findings.notes,
-        warnings=findings.warnings,
+        findings=[finding.to_dict() for finding in each_once(findings)],
         contents=fingerprint(table.names, table.columns),
-        labels=findings.labels,
-        units={} if body is cells else _units(cells),
+        labels=dict(long.labels),
+        units=dict(long.units),
         nd_rows=_nd_rows(body, values),
     )
     attach(frame, source)
     return frame
-
-
-def _units(cells: Table) -> dict[str, str]:
-    first = zip(cells.names, (text(column[0]) for column in cells.columns), strict=True)
-    return {name: entry for name, entry in first if is_unit(entry)}
 
 
 def _nd_rows(cells: Table, values: Table) -> dict[str, list[int]]:
@@ -84,13 +80,17 @@ def _nd_rows(cells: Table, values: Table) -> dict[str, list[int]]:
 Frame = Any  # a pandas DataFrame, or a Polars or Arrow table
 
 
-class Origin(NamedTuple):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Origin:
     """Where a table came from."""
 
-    file: str | None  # None unless the table is a file's, unchanged since it was read
+    file: str | None = None  # None unless the table is a file's, unchanged since it was read
     sha256: str  # of that file, or else of the table's contents
-    read_options: dict[str, object]
-    file_sha256: str | None  # of the file, even if the table has changed since
+    read_options: dict[str, object] = field(default_factory=dict)
+    file_sha256: str | None = None  # of the file, even if the table has changed since
+    nd_rows: Mapping[str, list[int]] = field(default_factory=dict)  # as in FileRecord
+    # For a table of parameters that `nca` made, its result. This package does not look inside.
+    concentrations: object = None
 
 
 def as_frame(data: Frame) -> pd.DataFrame:
@@ -127,15 +127,24 @@ def _converted(data: Frame) -> pd.DataFrame:
     )
 
 
-def origin(frame: pd.DataFrame, table: Table, findings: Findings) -> Origin:
-    """Say where a frame came from, and take up what `read` found there. table: the frame's own."""
-    contents, source = fingerprint(table.names, table.columns), attached(frame)
-    if source is None:
-        return Origin(None, contents, {}, None)
-    findings.notes.extend(source.notes)
-    findings.warnings.extend(source.warnings)
-    findings.labels.update(source.labels)
-    if source.contents == contents and table.index.name == ROW:
-        return Origin(source.file, source.sha256, source.options, source.sha256)
-    findings.notes.append("The table was changed after it was read from its file.")
-    return Origin(None, contents, {}, source.sha256)
+def table_of(data: Frame, findings: Findings) -> tuple[Table, Origin]:
+    """Copy a user's table, say where it came from, and take up what `read` found there."""
+    frame = as_frame(data)
+    table, record = as_table(frame), attached(frame)
+    contents = fingerprint(table.names, table.columns)
+    if record is None:
+        return table, Origin(sha256=contents)
+    findings.extend(map(_finding, record.findings))
+    origin = Origin(sha256=contents, file_sha256=record.sha256, nd_rows=record.nd_rows)
+    if record.contents == contents and table.index.name == ROW:
+        origin = replace(
+            origin, file=record.file, sha256=record.sha256, read_options=record.options
+        )
+    else:
+        findings.note("table-changed", "The table was changed after it was read from its file.")
+    return replace(table, labels=record.labels, units=record.units), origin
+
+
+def _finding(recorded: Mapping[str, Any]) -> Finding:
+    severity, rows = Severity(recorded["severity"]), cited(recorded["rows"])
+    return Finding(recorded["code"], severity, "{text}", rows, {"text": recorded["message"]})

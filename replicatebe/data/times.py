@@ -6,11 +6,18 @@ from typing import NamedTuple
 
 from replicatebe.io.cells import number
 
-_HOURS = {"min": 1 / 60, "h": 1.0, "d": 24.0}
+_HOURS = {"s": 1 / 3600, "min": 1 / 60, "h": 1.0, "d": 24.0, "wk": 168.0}
+_SPELLINGS = {
+    "min": r"minut[eo]?[sn]?|mins?|mn",
+    "h": r"hours?|hrs?|heures?|horas?|stunden?|std|h",
+    "d": r"days?|tage?|jours?|d[ií]as?|d",
+    "wk": r"weeks?|wks?|w",
+    "s": r"seconds?|secs?",
+}
+UNIT_OF_TIME = "|".join(_SPELLINGS.values())
 _PREDOSE = re.compile(r"pre(?:[ _.-]?dose)?|before (?:the )?dos(?:e|ing)")
 _AMOUNT = re.compile(
-    r"(?P<amount>[-+\u2212]?[0-9.,]+)[ _]?\(?"
-    r"(?:(?P<min>min|mins|minutes?)|(?P<h>h|hrs?|hours?)|(?P<d>d|days?))?\.?\)?"
+    rf"(?P<amount>[-+\u2212]?[0-9.,]+)[ _]?\(?(?P<unit>{UNIT_OF_TIME})?\.?\)?"
     r"(?: ?(?:post|after)[ -]?dose)?"
 )
 _DURATION = re.compile(r"(-?)pt(?=.)(?:([0-9]+(?:\.[0-9]+)?)h)?(?:([0-9]+(?:\.[0-9]+)?)m)?")
@@ -21,6 +28,23 @@ class Time(NamedTuple):
 
     amount: float | None  # None for a sample that is only called pre-dose
     unit: str = ""
+
+    @property
+    def hours(self) -> float:
+        """The time in hours, which a bare number is taken to be."""
+        return (self.amount or 0) * _HOURS.get(self.unit, 1)
+
+
+def _plain_unit(unit: str) -> str:
+    word = unit.casefold().strip(" ()[].")
+    return next(
+        (u for u, spelt in _SPELLINGS.items() if u == word or re.fullmatch(spelt, word)), ""
+    )
+
+
+def hours_in(unit: str) -> float | None:
+    """Give the hours in a unit of time, or None for anything else."""
+    return _HOURS.get(_plain_unit(unit))
 
 
 def written_time(entry: str) -> Time | None:
@@ -35,7 +59,7 @@ def written_time(entry: str) -> Time | None:
         return Time(-hours if match[1] else hours, "h")
     if match := _AMOUNT.fullmatch(word):
         amount = number(match["amount"].replace(",", "."))
-        unit = next((unit for unit in _HOURS if match[unit]), "")
+        unit = _plain_unit(match["unit"] or "")
         return None if amount is None else Time(amount, unit)
     return None
 

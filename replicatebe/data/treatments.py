@@ -81,7 +81,7 @@ def assign_doses(
     keys = [same_treatment(name) for name in names]
     found = f"Column {quoted(column)} holds {listing(names)}"
     if len(names) > len(LETTERS):
-        findings.faults.append(
+        findings.fault(
             f"{found}: too many to be treatments. Name the right column with {option('treatment')}."
         )
         return None
@@ -89,17 +89,17 @@ def assign_doses(
     for product, dose in PRODUCTS.items():
         for label in map(text, as_list(options.get(product))):
             if same_treatment(label) not in keys:
-                findings.faults.append(
+                findings.fault(
                     f"There is no {product.title()}: {option(product)} names {quoted(label)}. "
                     f"{found}."
                 )
                 return None
             if doses.setdefault(same_treatment(label), dose) != dose:
-                findings.faults.append(f"{quoted(label)} cannot be both Test and Reference.")
+                findings.fault(f"{quoted(label)} cannot be both Test and Reference.")
                 return None
     if len(names) == 1:
         lacking = "Reference" if doses.get(keys[0], keys[0]) in (TEST, "T") else "Test"
-        findings.faults.append(
+        findings.fault(
             f"There is no {lacking}. {found} only, and a comparison needs two treatments."
         )
         return None
@@ -112,11 +112,13 @@ def assign_doses(
         other = 1 - keys.index(known)
         doses[keys[other]] = 1 - dose
         product = "Reference" if dose == TEST else "Test"
-        findings.notes.append(f"{quoted(names[other])}, the only other treatment, is {product}.")
+        findings.note(
+            "other-treatment", f"{quoted(names[other])}, the only other treatment, is {product}."
+        )
     if not doses and len(names) == 2 and (by_sequence := implied()) is not None:
         doses = _from_sequences(treatment, by_sequence, findings)
     if len(set(doses.values())) < 2:
-        findings.faults.append(f"{found}. {_question(names)}")
+        findings.fault(f"{found}. {_question(names)}")
         return None
     others = iter(range(2, len(LETTERS)))
     return [doses[each] if each in doses else next(others) for each in keys]
@@ -127,9 +129,10 @@ def _from_sequences(treatment: Labels, implied: Ints, findings: Findings) -> dic
     if sorted(each.tolist() for each in seen) != [[TEST], [REFERENCE]]:
         return {}
     test, reference = treatment.names[:: 1 if seen[0][0] == TEST else -1]
-    findings.notes.append(
+    findings.note(
+        "treatments-from-sequences",
         f"The sequences show, for every subject, that {quoted(test)} is Test and "
-        f"{quoted(reference)} is Reference."
+        f"{quoted(reference)} is Reference.",
     )
     return {same_treatment(test): TEST, same_treatment(reference): REFERENCE}
 

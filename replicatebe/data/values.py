@@ -6,10 +6,10 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
-from replicatebe._findings import Findings, option, quoted
-from replicatebe.data.names import is_parameter, is_trait
+from replicatebe._findings import Findings, option, quoted, warning
+from replicatebe.data.names import UNIT, is_parameter, is_trait
 from replicatebe.data.options import as_list
-from replicatebe.data.records import Records
+from replicatebe.data.records import Records, first_of_each
 from replicatebe.io.cells import (
     BELOW_LIMIT,
     MISSING,
@@ -17,6 +17,7 @@ from replicatebe.io.cells import (
     decimal_mark,
     distinct,
     folded,
+    labels,
     number,
     text,
 )
@@ -53,7 +54,7 @@ def _from_text(records: Records, column: Column, findings: Findings) -> tuple[Fl
     except InputError as error:
         findings.refuse(str(error))
     if mark == ",":
-        findings.notes.append("Numbers have a decimal comma.")
+        findings.note("decimal-comma", "Numbers have a decimal comma.")
     read = [number(word, mark if own else ".") for word, own in zip(words, written, strict=True)]
     values = np.array([*read, None], dtype=float)
     absent = np.array([*(word.casefold() in MISSING for word in words), True])
@@ -84,17 +85,24 @@ def check_excluded(
         matches = f"matches {records.entries(rows, 'response')}" if len(rows) else "matches none"
         if word in records.subject.names and (len(rows) or value is None or value > 0):
             # A zero cannot be analysed, so there it is plain what was meant.
-            (findings.faults if value is None or value > 0 else findings.warnings).append(
+            message = (
                 f"{said} {matches}; but {quoted(word)} is also a subject's id. To leave out a "
                 f"subject or one period, say {option('omit', {word: 'the reason'})} or "
                 f"{option('omit', {(word, 1): 'the reason'})}."
             )
+            if value is None or value > 0:
+                findings.fault(message)
+            else:
+                findings.append(warning("exclude-is-id", message))
         elif len(rows) or word.casefold() in MISSING:
             continue
         elif in_an_endpoint(whole, word):  # one setting serves all the endpoints of a study
-            findings.notes.append(f"No value of {quoted(response)} is {quoted(word)}.")
+            findings.note(
+                "nothing-to-exclude", f"No value of {quoted(response)} is {quoted(word)}."
+            )
         else:
-            findings.faults.append(
+            findings.unmatched.append(("exclude", entry))
+            findings.fault(
                 f"{said} matches none. Correct it or take it out; to leave out a subject, use "
                 f"{option('omit')}."
             )
@@ -132,8 +140,30 @@ def report_text(records: Records, strange: Bools, findings: Findings) -> None:
     ):
         if chosen.any():
             named = sorted({word[:60] for word, own in zip(words, chosen, strict=True) if own})
-            findings.faults.append(
+            findings.fault(
                 f"Column {quoted(records.column('response'))} has {what}: "
                 f"{records.entries(rows[chosen], 'response')}. {remedy}, say "
                 f"{option('exclude', named[:6])}."
             )
+
+
+def unit_columns(table: Table, response: int) -> list[int]:
+    """Find the column of an endpoint's units, if there is one."""
+    stem = key(table.names[response])
+    return table.named((f"{stem}unit", f"{stem}units", f"{stem}u", *UNIT))[:1]
+
+
+def one_unit(table: Table, columns: list[int], marked: Bools, findings: Findings) -> str:
+    """Give the unit that the first of some columns has in the marked rows, and refuse several."""
+    for column in columns[:1]:
+        rows = np.flatnonzero(marked)
+        units = labels(table.columns[column], lambda unit: unit.casefold().replace(" ", ""))
+        present = units.take(rows).names
+        if len(present) > 1:
+            findings.fault(
+                f"The units are mixed in column {quoted(table.names[column])}: "
+                f"{first_of_each(table, units, rows)}. Convert them to one unit."
+            )
+        elif present:
+            return present[0]
+    return ""

@@ -14,7 +14,7 @@ from replicatebe import _checks
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
 from replicatebe.analysis.describe import omission_sentences
-from replicatebe.analysis.sources import prepare, prepare_raw
+from replicatebe.analysis.plan import prepare
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.source import Frame
 
@@ -157,7 +157,7 @@ class Crossover:
 
 def crossover(data: Frame, response: str, options: StudyOptions, *, raw: bool = False) -> Crossover:
     """Check a table, and keep the subjects who completed it. Values are logs unless `raw`."""
-    study = (prepare_raw if raw else prepare)(data, response, **options)
+    study = prepare(data, response, None, raw, **options)
     if study.design.kind == "parallel":
         raise InputError(
             "This test needs a crossover, and these are parallel groups. Pass the groups as "

@@ -80,6 +80,14 @@ class Labels:
         """Spread one value for each name over the rows."""
         return np.array([*per_name, blank])[self.codes]
 
+    def take(self, rows: Ints) -> "Labels":
+        """Keep some rows, and only the labels that they have."""
+        codes = self.codes[rows]
+        used = np.flatnonzero(np.bincount(codes + 1, minlength=1)[1:])
+        recode = np.full(len(self.names) + 1, -1)
+        recode[used] = np.arange(len(used))
+        return Labels(recode[codes], [self.names[code] for code in used.tolist()])
+
     def among(self, wanted: Set[str]) -> Bools:
         """Mark the rows whose folded label is wanted."""
         return self.each([name.casefold() in wanted for name in self.names], "" in wanted)

@@ -15,8 +15,8 @@ _SPECIAL = frozenset((string.ascii_uppercase + "_").encode())  # SAS's .A to .Z,
 
 def read_data_set(
     content: bytes, kind: str, encoding: str | None, findings: Findings
-) -> tuple[list[str], list[list[Any]]]:
-    """Give the names and columns of a SAS or SPSS file, with value labels in place of codes."""
+) -> tuple[list[str], list[list[Any]], dict[str, str]]:
+    """Give a SAS or SPSS file's names, columns and labels. Value labels replace the codes."""
     if kind == "xport":
         if content.count(b"HEADER RECORD*******MEMB") > 1:
             findings.refuse("The transport file holds several data sets. Export the study alone.")
@@ -29,9 +29,12 @@ def read_data_set(
     if kind == "xport":
         _mend_transport(content, variables)
     if found["dates_as_numbers"]:
-        findings.notes.append("A date is out of range, so all dates were read as numbers.")
-    findings.labels.update({each["name"]: each["label"] for each in variables if each["label"]})
-    return [each["name"] for each in variables], [_entries(each, findings) for each in variables]
+        findings.note(
+            "dates-as-numbers", "A date is out of range, so all dates were read as numbers."
+        )
+    labels = {each["name"]: each["label"] for each in variables if each["label"]}
+    columns = [_entries(each, findings) for each in variables]
+    return [each["name"] for each in variables], columns, labels
 
 
 def _decoded(content: bytes, kind: str, encoding: str | None, findings: Findings) -> dict[str, Any]:
@@ -90,9 +93,11 @@ def _entries(variable: dict[str, Any], findings: Findings) -> list[Any]:
     if absent:
         entries = [None if entry in absent else entry for entry in entries]
         meanings = (f"{folded(c)} ({codes[c]})" if codes[c] else folded(c) for c in sorted(absent))
-        findings.notes.append(f"In column {quoted(name)}, {listing(meanings)} means missing.")
+        findings.note(
+            "missing-codes", f"In column {quoted(name)}, {listing(meanings)} means missing."
+        )
     # A period's number says more than its label, and two subjects may share a label.
     if not label or key(name) in (*ROLES["period"], *ROLES["subject"]):
         return entries
-    findings.notes.append(f"Value labels were used in column {quoted(name)}.")
+    findings.note("value-labels", f"Value labels were used in column {quoted(name)}.")
     return [label.get(folded(entry), entry) for entry in entries]

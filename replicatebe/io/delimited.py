@@ -6,7 +6,7 @@ from collections import Counter
 from itertools import islice
 
 from replicatebe._errors import InputError
-from replicatebe._findings import Findings, option, quoted
+from replicatebe._findings import Findings, option, quoted, warning
 from replicatebe.io.cells import is_number
 from replicatebe.io.header import SEARCHED, FileRow, find_header, known_names, note_preamble
 from replicatebe.io.limits import MAX_LINE_BYTES, check_bytes, check_cells, check_size
@@ -24,12 +24,12 @@ def decode(content: bytes, encoding: str | None, findings: Findings) -> str:
     """Give the text of a whole file."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     if marked:
-        findings.notes.append(f"A byte-order mark shows {marked.removesuffix('-sig').upper()}.")
+        findings.note("encoding", f"A byte-order mark shows {marked.removesuffix('-sig').upper()}.")
     elif not encoding:
         for name, zeros in (("utf-16-le", content[1:400:2]), ("utf-16-be", content[:400:2])):
             if zeros.count(0) > 0.6 * len(zeros):
                 marked = name
-                findings.notes.append(f"The text is {name.upper()}, without a byte-order mark.")
+                findings.note("encoding", f"The text is {name.upper()}, without a byte-order mark.")
     decoded = decode_as(content, marked or encoding, findings)
     if "\0" in decoded or decoded.lstrip().startswith(("<?xml", "<!DOCTYPE", "<html", "%PDF")):
         findings.refuse(
@@ -52,12 +52,11 @@ def decode_as(content: bytes, encoding: str | None, findings: Findings) -> str:
                 f"encoding with {option('encoding')}."
             )
     # Numbers and design are ASCII in every Windows code page, so only labels can suffer.
-    warning = (
+    message = (
         "The text is not UTF-8, and was read as Windows-1252. If labels look wrong, name the "
         f"code page with {option('encoding')}."
     )
-    if warning not in findings.warnings:
-        findings.warnings.append(warning)
+    findings.append(warning("encoding-assumed", message))
     return content.decode("cp1252", errors="backslashreplace")
 
 
@@ -81,7 +80,7 @@ def split(content: str, findings: Findings) -> tuple[FileRow, list[FileRow], str
     }
     separator = max(trials, key=lambda each: _promise(trials[each], each))
     if separator != ",":
-        findings.notes.append(f"Columns are separated by {SEPARATORS[separator]}.")
+        findings.note("separator", f"Columns are separated by {SEPARATORS[separator]}.")
     top = trials[separator]
     at = find_header(top)
     note_preamble(top[:at], top[at], findings)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -47,8 +48,8 @@ def read_cells(
     if sheet is not None and kind != "workbook":
         findings.refuse(f"It is not a workbook, so leave out {option('sheet')}.")
     if kind not in (None, "workbook"):
-        names, columns = read_data_set(content, str(kind), encoding, findings)
-        return _table(names, columns, range(1, len(columns[0]) + 1)), True
+        names, columns, labels = read_data_set(content, str(kind), encoding, findings)
+        return replace(_table(names, columns, range(1, len(columns[0]) + 1)), labels=labels), True
     separator = None
     if kind:
         header, rows = read_workbook(content, sheet, findings)
@@ -98,12 +99,12 @@ def typed(table: Table, decimal: str | None, point_is_usual: bool, findings: Fin
         written = (entry for at in numeric for entry in entries[at] if isinstance(entry, str))
         decimal = decimal_mark(written, place, point_is_usual=point_is_usual)
     if decimal == ",":
-        findings.notes.append("Numbers have a decimal comma.")
+        findings.note("decimal-comma", "Numbers have a decimal comma.")
     columns = [
         (_measurements(entries[at], decimal) if at in measured else _labels(entries[at]))[codes]
         for at, (codes, _) in enumerate(coded)
     ]
-    return Table(table.names, [_whole_if_possible(column) for column in columns], table.index)
+    return replace(table, columns=[_whole_if_possible(column) for column in columns])
 
 
 def _trimmed(entry: Any) -> str | float:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from replicatebe._errors import InputError
-from replicatebe._findings import Findings, listing, quoted
+from replicatebe._findings import Findings, cited, listing, quoted, warning
 from replicatebe.io.cells import is_number, text
 from replicatebe.io.headings import KNOWN, key
 
@@ -59,13 +59,15 @@ def note_preamble(rows: list[FileRow], header: FileRow, findings: Findings) -> N
     for number, cells in rows:
         words = _filled(cells)
         if not is_comment(cells) and len(words) == width > 2 and sum(map(is_number, words)) > 1:
-            findings.faults.append(
+            findings.fault(
                 f"Row {number} looks like data, but the header is below it, in row {header[0]}. "
                 "Move the header up, or start the row with # if it is a title."
             )
             break
     if rows:
-        findings.notes.append(f"The header is in row {header[0]}; the rows above it were skipped.")
+        findings.note(
+            "preamble", f"The header is in row {header[0]}; the rows above it were skipped."
+        )
 
 
 def table_rows(
@@ -78,7 +80,7 @@ def table_rows(
         findings.refuse(f"There are no rows of data below the header in row {header[0]}.")
     if _has_row_names(names, rows):
         names.insert(0, "")
-        findings.notes.append("The first column has no name, and was taken as R's row names.")
+        findings.note("row-names", "The first column has no name, and was taken as R's row names.")
     width = len(names)
     named = max(at for at, name in enumerate(names) if name) + 1 if any(names) else 0
     design = max((at + 1 for at, name in enumerate(names) if key(name) in KNOWN), default=0)
@@ -95,21 +97,21 @@ def table_rows(
             short.append(number)
         cells[:] = [*cells, *[""] * (width - len(cells))][:width]
     if ragged:
-        findings.faults.append(
+        findings.fault(
             f"The header in row {header[0]} has {named} columns, but "
             f"{listing(ragged, lambda case: 'row {} has {}'.format(*case))}. Give every row one "
             "entry for each column, with '.' for a missing value and quotes around an entry "
             "that holds the separator, such as a decimal comma."
         )
     if unnamed := [number for number, cells in rows if any(map(text, cells[named:]))]:
-        findings.warnings.append(
-            f"There are entries to the right of the last named column, in row "
-            f"{listing(unnamed, str)}. Check that no values have slid sideways."
+        message = (
+            "There are entries to the right of the last named column, in row {rows}. Check that "
+            "no values have slid sideways."
         )
+        findings.append(warning("unnamed-entries", message, cited(unnamed)))
     if short:
-        findings.warnings.append(
-            f"Some rows end early, and their values were taken as missing: {listing(short, str)}."
-        )
+        message = "Some rows end early, and their values were taken as missing: {rows}."
+        findings.append(warning("short-rows", message, cited(short)))
     findings.stop_at_faults()
     return names, rows
 
@@ -149,15 +151,18 @@ def _without_remarks(names: list[str], rows: list[FileRow], findings: Findings) 
             data.append(row)
     while data and len(names) > 2 and _is_footnote(data[-1][1]):
         number, cells = data.pop()
-        findings.notes.append(f"Row {number} was skipped as a footnote: {quoted(text(cells[0]))}.")
+        findings.note(
+            "footnote", f"Row {number} was skipped as a footnote: {quoted(text(cells[0]))}."
+        )
     if 0 < len(marked) < len(data):
-        findings.faults.append(
+        findings.fault(
             f"Row {listing(marked, str)} starts with # but holds data, so it may be commented out "
             "or a subject's id. Delete the row, or delete the #."
         )
     if skipped:
-        findings.notes.append(
-            f"Comments and repeated headers were skipped, in row {listing(skipped, str)}."
+        findings.note(
+            "comments",
+            f"Comments and repeated headers were skipped, in row {listing(skipped, str)}.",
         )
     return data
 

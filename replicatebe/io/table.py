@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,15 +19,23 @@ from replicatebe.io.headings import exact_key, key
 
 @dataclass(frozen=True)
 class Table:
-    """Columns by position, since names may repeat. The arrays may be the caller's: never write."""
+    """Columns by position, since names may repeat. The arrays are shared: never write to them."""
 
     names: list[str]
     columns: list[Column]
     index: pd.Index
+    # What a file says of a column beside its name, such as a SAS label or a row of units.
+    labels: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def row(self, position: int) -> str:
         """Name a row as the user finds it."""
         return text(self.index[position])
+
+    def label(self, column: int) -> str:
+        """Give all that the file says of a column beside its name."""
+        name = self.names[column]
+        return f"{self.labels.get(name, '')} {self.units.get(name, '')}".strip()
 
     def named(self, keys: Iterable[str]) -> list[int]:
         """Find the columns with any of these keys, in the order of the keys."""
@@ -82,7 +90,9 @@ class Table:
         return ":" in name and f"{name.rpartition(':')[0]}:{ROW}" in self.names
 
     def take(self, rows: Ints) -> "Table":
-        return Table(self.names, [column[rows] for column in self.columns], self.index[rows])
+        return replace(
+            self, columns=[column[rows] for column in self.columns], index=self.index[rows]
+        )
 
     def frame(self) -> pd.DataFrame:
         frame = pd.DataFrame(dict(enumerate(self.columns)))
@@ -91,7 +101,10 @@ class Table:
 
 
 def as_table(frame: pd.DataFrame) -> Table:
-    """Pull out each column once. Named levels of the index count as columns."""
+    """Copy each column once, so that later edits of the frame change nothing here.
+
+    Named levels of the index count as columns.
+    """
     names = [text(name) for name in frame.columns.tolist()]
     # Wrapping each column in a Series would take a tenth of a whole fit.
     arrays = getattr(frame, "_iter_column_arrays", lambda: (s.array for _, s in frame.items()))
@@ -108,13 +121,13 @@ def _array(entries: Any) -> Column:
         entries = entries.to_numpy()
     dtype = entries.dtype
     if isinstance(dtype, np.dtype):
-        return np.asarray(entries, dtype=dtype if dtype.kind in "iuf" else object)
+        return np.array(entries, dtype=dtype if dtype.kind in "iuf" else object)
     if isinstance(dtype, pd.CategoricalDtype):  # as text, so that numbered levels stay levels
         levels = np.array([*(Level(text(each)) for each in dtype.categories), None], dtype=object)
         return levels[entries.codes]
     if dtype.kind == "f":
-        return entries.to_numpy(dtype=float, na_value=np.nan)
-    return np.asarray(entries, dtype=object)
+        return entries.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    return np.asarray(entries, dtype=object).copy()
 
 
 ROW = "row"  # the name of an index that holds the file's row numbers
@@ -128,11 +141,10 @@ class FileRecord:
     file: str
     sha256: str
     options: dict[str, object]
-    notes: list[str]
-    warnings: list[str]
+    findings: list[dict[str, Any]]  # as `Finding.to_dict` gives them
     contents: str  # the fingerprint of the table as it was read
-    labels: dict[str, str] = field(default_factory=dict)  # as in Findings
-    units: dict[str, str] = field(default_factory=dict)  # by column, from a row of units
+    labels: dict[str, str] = field(default_factory=dict)  # as in Table, like the next
+    units: dict[str, str] = field(default_factory=dict)
     # By column, the rows whose ND became NaN. Of a concentration it may mean "not detected".
     nd_rows: dict[str, list[int]] = field(default_factory=dict)
 
@@ -144,8 +156,15 @@ def attach(frame: pd.DataFrame, source: FileRecord) -> None:
 
 def attached(frame: pd.DataFrame) -> FileRecord | None:
     try:
-        return FileRecord(**json.loads(frame.attrs[_ATTRIBUTE]))
-    except (KeyError, TypeError, ValueError):
+        entries = json.loads(frame.attrs[_ATTRIBUTE])
+        # A DataFrame that was stored under 0.2.0 has sentences in place of findings.
+        earlier = [
+            {"code": "file", "severity": severity, "rows": [], "message": message}
+            for severity in ("note", "warning")
+            for message in entries.pop(f"{severity}s", ())
+        ]
+        return FileRecord(**{"findings": earlier} | entries)
+    except (AttributeError, KeyError, TypeError, ValueError):
         return None
 
 

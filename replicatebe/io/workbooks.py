@@ -5,7 +5,7 @@ import zipfile
 from typing import Any
 
 from replicatebe._errors import InputError
-from replicatebe._findings import Findings, listing, option, quoted
+from replicatebe._findings import Findings, listing, option, quoted, warning
 from replicatebe.io import limits
 from replicatebe.io.binary import unpack, unreadable
 from replicatebe.io.cells import text
@@ -46,9 +46,10 @@ def read_workbook(
         )
     name = candidates[0]
     others = [each for each in book["names"] if each != name]
-    findings.notes.append(
+    findings.note(
+        "sheet",
         f"Sheet {named(name)} was read"
-        + (f", and not {listing(others, named)}." if others else ".")
+        + (f", and not {listing(others, named)}." if others else "."),
     )
     rows = sheets[name]
     at = find_header(rows[:SEARCHED])
@@ -80,10 +81,11 @@ def _every_sheet(content: bytes, findings: Findings) -> dict[str, Any]:
     visible = (found for name, found in book["sheets"].items() if name not in book["hidden"])
     if not failed or not any(_names_design(found["rows"]) for found in visible):
         raise InputError(f"{first_error} If another sheet holds the study, say {option('sheet')}.")
-    findings.warnings.append(
-        f"Sheet {listing(failed)} is too large or damaged, perhaps by a stray cell far out, and "
+    message = (
+        "Sheet {sheets:list} is too large or damaged, perhaps by a stray cell far out, and "
         f"was passed over. Check that it does not hold the study, and say {option('sheet')}."
     )
+    findings.append(warning("sheet-unreadable", message, sheets=failed))
     return book
 
 
@@ -119,4 +121,6 @@ def _fill_merges(sheet: dict[str, Any], header: FileRow, findings: Findings) -> 
                     cells[column] = rows[top][column]
                 filled.add(name)
     if filled:
-        findings.notes.append(f"Merged cells were filled down in {listing(sorted(filled))}.")
+        findings.note(
+            "merged-cells", f"Merged cells were filled down in {listing(sorted(filled))}."
+        )

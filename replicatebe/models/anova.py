@@ -8,7 +8,8 @@ from scipy import special
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe.engine.statistics import LeastSquares, Statistics
-from replicatebe.models.estimates import Estimates, Outcome, Variances
+from replicatebe.models.components import Variances
+from replicatebe.models.estimates import Estimates, Outcome
 from replicatebe.models.inference import Difference
 from replicatebe.models.matrices import ModelMatrices, regress_within_subjects
 

@@ -1,18 +1,92 @@
-"""What a mixed model's variances came to: which are identified, and what to say of them."""
+"""What a mixed model's variances came to: which of them the data identify."""
 
 import functools
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from replicatebe import _format as show
 from replicatebe._arrays import Bools
-from replicatebe.engine.solution import METHOD_B, Solution, Status, Structure
-from replicatebe.models.estimates import Variances
+from replicatebe._plain import public_fields
+from replicatebe.engine.solution import Solution, Structure
+from replicatebe.models.inference import cv_from_variance
 
-# Beyond this ratio of the variances between and within subjects, rounding reaches the df.
-LOPSIDED = 1e6
-NAMES = ("Test", "Reference")
 _RANKS = {"csh": 3, "fa0(1)": 2, "unbounded": 3, "intercept": 1}  # G's number of parameters
+
+
+ROUNDING = 1e-13  # as a share
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Variances:
+    """Variances of the log values. Each is None where the design or the model cannot give it.
+
+    Only under covariance="unbounded" can one between subjects be negative, or rho pass +-1.
+    """
+
+    within_test: float | None = None
+    within_reference: float | None = None
+    between_test: float | None = None
+    between_reference: float | None = None
+    total_test: float | None = None  # between plus within, known even where its parts are not
+    total_reference: float | None = None
+    covariance: float | None = None  # of a subject's own effects under Test and Reference
+
+    @property
+    def rho(self) -> float | None:
+        """The correlation of a subject's own effects under Test and Reference."""
+        if not self.between_test or not self.between_reference or self.covariance is None:
+            return None
+        if min(self.between_test, self.between_reference) < 0:
+            return None
+        rho = self.covariance / math.sqrt(self.between_test * self.between_reference)
+        return math.copysign(1.0, rho) if abs(abs(rho) - 1) < ROUNDING else rho
+
+    @property
+    def interaction(self) -> float | None:
+        """The subject-by-formulation variance."""
+        if self.between_test is None or self.between_reference is None or self.covariance is None:
+            return None
+        both = self.between_test + self.between_reference
+        interaction = both - 2 * self.covariance
+        return 0.0 if -ROUNDING * abs(both) < interaction < 0 else interaction
+
+    @property
+    def cv_wt(self) -> float | None:
+        """The within-subject CV of Test, as a fraction."""
+        return optional_cv(self.within_test)
+
+    @property
+    def cv_wr(self) -> float | None:
+        """The within-subject CV of Reference, as a fraction. Scaled rules estimate their own."""
+        return optional_cv(self.within_reference)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the variances as plain JSON types."""
+        derived = ("rho", "interaction", "cv_wt", "cv_wr")
+        return public_fields(self, **{name: getattr(self, name) for name in derived})
+
+    def __repr__(self) -> str:
+        def cell(variance: float | None) -> str:
+            cv = optional_cv(variance)
+            return show.number(variance) + ("" if cv is None else f" (CV {show.percent(cv)})")
+
+        rows = [
+            ("Variances", "Test", "Reference"),
+            ("  within subjects", cell(self.within_test), cell(self.within_reference)),
+            ("  between subjects", cell(self.between_test), cell(self.between_reference)),
+            ("  total", cell(self.total_test), cell(self.total_reference)),
+            ("  correlation rho", show.number(self.rho), ""),
+            ("  subject by formulation", show.number(self.interaction), ""),
+        ]
+        return "\n".join(f"{name:<26}{test:<28}{other}".rstrip() for name, test, other in rows)
+
+
+def optional_cv(variance: float | None) -> float | None:
+    """Give the CV for a variance that may not be estimable, or may be negative."""
+    return None if variance is None or variance < 0 else float(cv_from_variance(variance))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,76 +137,6 @@ class Components:
                 parts[f"between_{name}"] = float(between[index])
                 parts[f"within_{name}"] = float(within[index])
         return Variances(**parts)
-
-    def notes(self) -> tuple[str, ...]:
-        """Say what is not identified, and what lies on or beyond the boundary."""
-        notes = []
-        once = " or ".join(name for at, name in enumerate(NAMES) if not self.replicated[at])
-        if not self.separable.all():
-            notes.append(
-                f"No subject has {once} twice, so only the sum of its between- and "
-                "within-subject variances can be estimated. The ratio and its interval need no "
-                "more than that sum and are not affected."
-            )
-        elif once and self.structure != METHOD_B:
-            notes.append(
-                f"No subject has {once} twice, so it is the chosen structure, and not the data, "
-                "that splits its variance into parts between and within subjects."
-            )
-        if self.solution.flat:
-            notes.append(
-                "Too few values are repeated to tell the variance components apart, so they are "
-                "not reported."
-            )
-        if edges := self._edges():
-            notes.append(
-                f"The best fit lies on the boundary: {' and '.join(edges)}. This is common and is "
-                "not a failure to converge. As in SAS, a parameter on the boundary counts as "
-                "known in Satterthwaite's df, which can make them much larger than just inside it."
-            )
-        tt, tr, rr = self.solution.variances[:3]
-        if self.structure.between == "unbounded" and (min(tt, rr) < 0 or tr**2 > tt * rr):
-            notes.append(
-                "Without bounds, a between-subject variance has come out negative or the "
-                "correlation beyond +1 or -1. The values' own covariance is still valid, but "
-                "FDA's model does not allow such a G, and covariance='csh' would end on the "
-                "boundary."
-            )
-        return tuple(notes)
-
-    def _edges(self) -> list[str]:
-        solution = self.solution
-        edges = [
-            f"the within-subject variance of {name} is zero"
-            for name, gone in zip(NAMES, solution.vanished, strict=True)
-            if gone
-        ]
-        if solution.singular and not solution.between.all():
-            edges.append("a between-subject variance is zero")
-        elif solution.singular:
-            sign = "+1" if solution.variances[1] > 0 else "-1"
-            edges.append(
-                f"the correlation of subjects' effects under Test and Reference is {sign}"
-                if self.variances.rho is not None
-                else "Test and Reference are as closely correlated as the model allows"
-            )
-        return edges
-
-    def warnings(self) -> tuple[str, ...]:
-        """Say what may make the figures unreliable."""
-        solution = self.solution
-        if self.structure.between == "unbounded" and solution.status != Status.CONVERGED:
-            return (
-                "Without bounds, the likelihood of a small or incomplete study may have no "
-                "maximum at which the values' covariance is valid; use covariance='csh'.",
-            )
-        within = solution.variances[3:].max()
-        if solution.vanished.any() or not 0 < within < solution.variances[:3].max() / LOPSIDED:
-            return ()
-        return (
-            "Subjects differ over 1,000 times more than their repeated values do, so rounding may "
-            "affect the degrees of freedom. Check that no values were copied.",
-        )
 
 
 def _with_unit_correlation(solution: Solution, once: int) -> Solution:

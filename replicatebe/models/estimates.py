@@ -15,7 +15,8 @@ from replicatebe import _format as show
 from replicatebe._arrays import Bools, Floats
 from replicatebe._plain import public_fields
 from replicatebe.engine.degrees_of_freedom import fai_cornelius, kenward_roger
-from replicatebe.models.inference import Difference, cv_from_variance
+from replicatebe.models.components import Components, Variances
+from replicatebe.models.inference import Difference
 from replicatebe.models.matrices import ModelMatrices, rows_without
 
 
@@ -152,79 +153,6 @@ class Estimates:
         return pd.DataFrame(rows, index, columns, dtype=float)
 
 
-ROUNDING = 1e-13  # as a share
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Variances:
-    """Variances of the log values. Each is None where the design or the model cannot give it.
-
-    Only under covariance="unbounded" can one between subjects be negative, or rho pass +-1.
-    """
-
-    within_test: float | None = None
-    within_reference: float | None = None
-    between_test: float | None = None
-    between_reference: float | None = None
-    total_test: float | None = None  # between plus within, known even where its parts are not
-    total_reference: float | None = None
-    covariance: float | None = None  # of a subject's own effects under Test and Reference
-
-    @property
-    def rho(self) -> float | None:
-        """The correlation of a subject's own effects under Test and Reference."""
-        if not self.between_test or not self.between_reference or self.covariance is None:
-            return None
-        if min(self.between_test, self.between_reference) < 0:
-            return None
-        rho = self.covariance / math.sqrt(self.between_test * self.between_reference)
-        return math.copysign(1.0, rho) if abs(abs(rho) - 1) < ROUNDING else rho
-
-    @property
-    def interaction(self) -> float | None:
-        """The subject-by-formulation variance."""
-        if self.between_test is None or self.between_reference is None or self.covariance is None:
-            return None
-        both = self.between_test + self.between_reference
-        interaction = both - 2 * self.covariance
-        return 0.0 if -ROUNDING * abs(both) < interaction < 0 else interaction
-
-    @property
-    def cv_wt(self) -> float | None:
-        """The within-subject CV of Test, as a fraction."""
-        return optional_cv(self.within_test)
-
-    @property
-    def cv_wr(self) -> float | None:
-        """The within-subject CV of Reference, as a fraction. Scaled rules estimate their own."""
-        return optional_cv(self.within_reference)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Give the variances as plain JSON types."""
-        derived = ("rho", "interaction", "cv_wt", "cv_wr")
-        return public_fields(self, **{name: getattr(self, name) for name in derived})
-
-    def __repr__(self) -> str:
-        def cell(variance: float | None) -> str:
-            cv = optional_cv(variance)
-            return show.number(variance) + ("" if cv is None else f" (CV {show.percent(cv)})")
-
-        rows = [
-            ("Variances", "Test", "Reference"),
-            ("  within subjects", cell(self.within_test), cell(self.within_reference)),
-            ("  between subjects", cell(self.between_test), cell(self.between_reference)),
-            ("  total", cell(self.total_test), cell(self.total_reference)),
-            ("  correlation rho", show.number(self.rho), ""),
-            ("  subject by formulation", show.number(self.interaction), ""),
-        ]
-        return "\n".join(f"{name:<26}{test:<28}{other}".rstrip() for name, test, other in rows)
-
-
-def optional_cv(variance: float | None) -> float | None:
-    """Give the CV for a variance that may not be estimable, or may be negative."""
-    return None if variance is None or variance < 0 else float(cv_from_variance(variance))
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
     """A fitted model. The defaults are those of a model that needs no iteration."""
@@ -239,5 +167,5 @@ class Outcome:
     boundary: bool = False
     iterations: int = 0
     gradient: float = 0.0
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    components: Components | None = None  # of a mixed model
+    se_adjustment: float = 1.0  # Kenward and Roger's standard error over the plain one

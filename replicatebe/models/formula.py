@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._errors import InputError
+from replicatebe._findings import Finding, each_once, reservation
 from replicatebe.data.analysis_set import AnalysisSet, covariate, written_numbers
 from replicatebe.models.effects import Factor, Term
 
@@ -21,12 +22,12 @@ MOST_CODES = 6
 
 def parse(
     fixed: str, study: AnalysisSet, design: dict[str, Factor]
-) -> tuple[tuple[Term, ...], dict[str, Factor], list[str]]:
+) -> tuple[tuple[Term, ...], dict[str, Factor], list[Finding]]:
     """Give a formula's terms, factors and warnings. The design's columns also go by their roles."""
     own_names = {column.casefold(): role for role, column in study.reading.columns.items()}
     roles = own_names | {role: role for role in [*design, "subject"]}
     factors: dict[str, Factor] = {}
-    warnings: list[str] = []
+    warnings: list[Finding] = []
 
     def register(expression: str, is_name: bool) -> str:
         as_category = re.fullmatch(r"C\((`[^`]+`|\w+)\)", expression)
@@ -55,31 +56,32 @@ def parse(
             f"fixed is {fixed!r}, which has no treatment term. Give all the fixed effects, as in "
             "'sequence + period + treatment + weight'."
         )
-    return tuple(terms.values()), factors, list(dict.fromkeys(warnings))
+    return tuple(terms.values()), factors, list(each_once(warnings))
 
 
-def dropped_terms(chosen: tuple[Term, ...], design: tuple[Term, ...]) -> list[str]:
+def dropped_terms(chosen: tuple[Term, ...], design: tuple[Term, ...]) -> list[Finding]:
     """Warn of the design's terms that are no part of any that the formula has."""
     dropped = [":".join(own) for own in design if not any({*own} <= {*term} for term in chosen)]
     whole = " + ".join(map(":".join, design))
-    warning = (
-        f"The formula leaves out {', '.join(dropped)}, which the design calls for, so the ratio "
-        f"may be biased. It replaces all the fixed effects; to add one, write '{whole} + ...'."
+    message = (
+        "The formula leaves out {terms:plain}, which the design calls for, so the ratio may be "
+        "biased. It replaces all the fixed effects; to add one, write '{design} + ...'."
     )
-    return [warning] * bool(dropped)
+    return [reservation("terms-dropped", message, terms=dropped, design=whole)] * bool(dropped)
 
 
-def _numbers_if_meant(name: str, entries: Any, warnings: list[str]) -> Any:
+def _numbers_if_meant(name: str, entries: Any, warnings: list[Finding]) -> Any:
     """Take numbers held as text for a measurement, unless they are a few whole ones; say which."""
     numbers = written_numbers(entries)
     if numbers is None or entries.dtype.kind == "f" or len(set(numbers)) <= 2:
         return entries
     are_codes = len(set(numbers)) <= MOST_CODES and not (numbers % 1).any()
     taken, other = ("levels", "I") if are_codes else ("numbers", "C")
-    warnings.append(
-        f"Covariate {name!r} holds numbers as text, which were taken as {taken}. If that is not "
-        f"meant, write {other}({name}) in the formula."
+    message = (
+        "Covariate {column!r} holds numbers as text, which were taken as {taken}. If that is not "
+        f"meant, write {other}({{column}}) in the formula."
     )
+    warnings.append(reservation("covariate-as-text", message, column=name, taken=taken))
     return entries if are_codes else numbers
 
 

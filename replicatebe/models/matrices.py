@@ -7,6 +7,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
+from replicatebe._findings import Finding
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.engine.statistics import (
     LeastSquares,
@@ -70,7 +71,8 @@ class ModelMatrices:
     columns: Floats  # (subjects, periods, columns of X and y), shifted; zero where not observed
     shift: Floats  # what was taken from each column
     statistics: Statistics
-    warnings: tuple[str, ...]  # about the formula
+    formula: str | None  # as the user gave it
+    findings: tuple[Finding, ...]  # about the formula
 
     @classmethod
     def of(cls, study: AnalysisSet, fixed: str | None = None) -> "ModelMatrices":
@@ -84,7 +86,7 @@ class ModelMatrices:
         if "group" not in factors:
             study = study.without_groups()
         return cls._built(
-            study, FixedEffects(chosen, factors), *dropped_terms(chosen, terms), *warnings
+            study, FixedEffects(chosen, factors), fixed, *dropped_terms(chosen, terms), *warnings
         )
 
     @classmethod
@@ -93,7 +95,13 @@ class ModelMatrices:
         return cls._built(study, FixedEffects(terms, _design_factors(study)))
 
     @classmethod
-    def _built(cls, study: AnalysisSet, effects: FixedEffects, *warnings: str) -> "ModelMatrices":
+    def _built(
+        cls,
+        study: AnalysisSet,
+        effects: FixedEffects,
+        formula: str | None = None,
+        *findings: Finding,
+    ) -> "ModelMatrices":
         observed = study.rows >= 0
         columns = effects.matrix(observed.shape)
         columns[..., -1] = study.values
@@ -106,7 +114,7 @@ class ModelMatrices:
         # Room for every class that dropouts could make, so that one design has one shape.
         doses = max(2, study.test.sum(axis=1).max(), study.reference.sum(axis=1).max())
         statistics = reduce_study(columns, test, reference, min((doses + 1) ** 2 - 1, 24))
-        return cls(study, effects, observed, columns, shift, statistics, warnings)
+        return cls(study, effects, observed, columns, shift, statistics, formula, findings)
 
     def shifted(self, contrasts: Floats) -> Floats:
         """Restate contrasts (..., effects) of the coefficients for the shifted columns."""

@@ -21,9 +21,6 @@ from replicatebe.models.matrices import ModelMatrices, regress, regress_within_s
 
 # With fewer df the interval runs from 0 to infinity: the data do not determine the standard error.
 FEWEST_DF = 0.1
-# Kenward and Roger mean to widen the interval, so a standard error that falls below this share of
-# the unadjusted one shows that the parameters, and not the data, have decided it.
-SHRUNKEN = 0.95
 
 
 def containment_df(statistics: Statistics, model: str) -> Floats:
@@ -103,8 +100,8 @@ def fit_mixed(linear: ModelMatrices, method: Method, optimizer: str) -> Outcome:
         boundary=bool(solution.on_boundary),
         iterations=int(solution.iterations),
         gradient=math.sqrt(abs(solution.decrement)),
-        notes=components.notes(),
-        warnings=components.warnings() + _shrinkage_warnings(estimates),
+        components=components,
+        se_adjustment=_se_adjustment(estimates),
     )
 
 
@@ -163,23 +160,14 @@ def _inflated(blocks: Blocks, components: Components, method: Method) -> Floats:
     return inflated_covariance(blocks, solution, components.structure, linear)
 
 
-def _shrinkage_warnings(estimates: Estimates) -> tuple[str, ...]:
+def _se_adjustment(estimates: Estimates) -> float:
+    """Give the factor by which Kenward and Roger's adjustment changes the ratio's SE; 0 at least."""
     if estimates.inflated is None:
-        return ()
-    linear = estimates.matrices
-    row = linear.shifted(linear.effects.treatment_difference())
+        return 1.0
+    matrices = estimates.matrices
+    row = matrices.shifted(matrices.effects.treatment_difference())
     share = (row @ estimates.inflated @ row) / (row @ estimates.covariance @ row)
-    if share >= SHRUNKEN**2:
-        return ()
-    cause = (
-        "SAS's form of the adjustment depends on how G is written, and breaks down as the "
-        "correlation nears +1 or -1; use df='kenward-roger-linear' or 'satterthwaite'."
-    )
-    if not share > 0:
-        raise InputError(
-            f"Kenward-Roger leaves the ratio of {linear.study.response!r} no variance. {cause}"
-        )
-    return (f"Kenward-Roger lowers the standard error by {1 - share**0.5:.0%}. {cause}",)
+    return math.sqrt(share) if share > 0 else 0.0
 
 
 def _residuals(estimates: Estimates, components: Components) -> tuple[Floats, Floats, Floats]:

@@ -8,7 +8,8 @@ from replicatebe._arrays import Floats
 from replicatebe.engine.degrees_of_freedom import satterthwaite
 from replicatebe.engine.statistics import ALIASED, Statistics, overall
 from replicatebe.models.anova import last_effect, require_residual
-from replicatebe.models.estimates import Estimates, Outcome, Variances
+from replicatebe.models.components import Variances
+from replicatebe.models.estimates import Estimates, Outcome
 from replicatebe.models.inference import Difference
 from replicatebe.models.matrices import ModelMatrices, regress
 

@@ -2,27 +2,34 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
+from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
-from replicatebe._findings import Findings, listing, option
-from replicatebe.data.options import StudyOptions, as_list, check_options
-from replicatebe.data.profiles import EXCLUDE, with_omissions
-from replicatebe.data.sample_layouts import find_layout, has_samples
-from replicatebe.data.source import Frame, as_frame, origin
+from replicatebe._findings import Findings, listing, option, warning
+from replicatebe.data import sample_names
+from replicatebe.data.dataset import dataset_of, only_entry
+from replicatebe.data.endpoints import TRUNCATED
+from replicatebe.data.exclusions import whom_meant
+from replicatebe.data.options import StudyOptions, as_list, checked_options
+from replicatebe.data.profile_checks import check_findings
+from replicatebe.data.profiles import EXCLUDE, Profiles, with_omissions
+from replicatebe.data.records import Records
+from replicatebe.data.sample_layouts import find_layout
+from replicatebe.data.source import Frame, table_of
+from replicatebe.data.times import hours_in
 from replicatebe.io.cells import Column
-from replicatebe.io.table import as_table, attached
 from replicatebe.noncompartmental import listings
-from replicatebe.noncompartmental.checks import run_checks, warnings_of
-from replicatebe.noncompartmental.parameters import Parameters, parameters
-from replicatebe.noncompartmental.policies import Prepared, apply_policies
-from replicatebe.noncompartmental.ranges import check_ranges, slope_ranges
-from replicatebe.noncompartmental.result import NCA
+from replicatebe.noncompartmental.checks import run_checks
+from replicatebe.noncompartmental.curves import Curves, Prepared, apply_policies
+from replicatebe.noncompartmental.parameters import Parameters, describe_endpoints, parameters
+from replicatebe.noncompartmental.result import NCA, Computed
 from replicatebe.noncompartmental.samples import Samples, carried_columns, find_samples, is_zero
-from replicatebe.noncompartmental.settings import Settings, checked_settings
+from replicatebe.noncompartmental.settings import NCA_OPTIONS, Settings, time_range
 
 Range = tuple[float, float]
 
@@ -66,59 +73,65 @@ def nca(
     Raises:
         InputError: The table or an option is unusable. The message names the rows and the remedy.
     """
-    columns = {"concentration": concentration, "time": time, "nominal_time": nominal_time}
-    settings = checked_settings(
-        auc=auc, blq=blq, nd=nd, predose=predose, partial=partial, tau=tau, dose_time=dose_time,
-        baseline=baseline,
-    )  # fmt: skip
-    check_options(options)
+    given = {name: value for name, value in locals().items() if name in NCA_OPTIONS}
+    settings = Settings(**{setting.name: given[setting.name] for setting in fields(Settings)})
+    options = checked_options(options)
     if options.get("logged"):
         raise InputError(f"Areas need concentrations as measured; leave out {option('logged')}.")
-    frame, findings = as_frame(data), Findings()
-    whole = as_table(frame)
-    source = origin(frame, whole, findings)
-    table, layout = find_layout(
-        whole, attached(frame), columns, settings.dose_time, options.get("ignore"), findings
-    )
-    samples = find_samples(table, layout, settings, options, findings)
-    prepared, found = _analyse(samples, settings, slopes, findings)
-    computed = found.columns | ({"Baseline": prepared.baseline} if settings.baseline else {})
-    endpoints, profiles = _table(samples, computed, findings), samples.profiles
-    checks, checks_made = run_checks(profiles, found, prepared.predose, samples.omitted, settings)
 
+    findings = Findings()
+    table, origin = table_of(data, findings)
+    columns = {name: given[name] for name in ("concentration", "time", "nominal_time")}
+    table, layout = find_layout(
+        table, origin, columns, settings.dose_time, options.get("ignore"), findings
+    )
+    dataset = dataset_of(table, origin, [layout.concentration], options, findings, of_samples=True)
+    samples = find_samples(dataset, layout, settings, findings)
+    prepared, computed = _analyse(samples, settings, slopes, findings)
+
+    values = computed.columns | ({"Baseline": prepared.baseline} if settings.baseline else {})
+    parameter_table, profiles, records = (
+        _table(samples, values, findings),
+        samples.profiles,
+        samples.records,
+    )
+    analyte = only_entry(records.table, records.table.named(sample_names.ANALYTE))
+    endpoints = describe_endpoints(values, settings, hours_in(samples.units["time"]) or 1, analyte)
+    is_truncated = any(each.interval == (0, TRUNCATED) for each in endpoints.values())
+    checks, flags = run_checks(
+        profiles, computed, prepared.predose, samples.omitted, settings, is_truncated
+    )
     unused = ("response", "group" if options.get("group") is None else "")
-    records = samples.records
     roles = {role: records.column(role) for role in records.roles if role not in unused}
-    given = columns | vars(settings) | {"partial": list(settings.partial) or None, "slopes": slopes}
+    given |= vars(settings) | {"partial": list(settings.partial) or None}
+    editable: dict[str, Any] = {
+        "table": parameter_table,
+        "checks": checks,
+        "samples": listings.used_samples(samples, prepared, computed.in_slope),
+        "changes": listings.changed_samples(samples, prepared),
+        "options": _without_defaults({**given, **options}),
+        "study_options": _study_options(options, samples, parameter_table),
+        "read_options": origin.read_options,
+    }
     return NCA(
-        table=endpoints,
-        checks=checks,
-        checks_made=checks_made,
-        samples=listings.used_samples(samples, prepared, found.in_slope),
-        changes=listings.changed_samples(samples, prepared),
-        parameters=tuple(computed),
+        **copy.deepcopy(editable),
+        checks_made=tuple(flags),
+        parameters=tuple(values),
         settings=settings,
         columns=roles | layout.described,
         units=samples.units,
-        notes=tuple(dict.fromkeys(findings.notes)),
-        warnings=(*findings.warnings, *warnings_of(checks, endpoints, profiles)),
-        file=source.file,
-        sha256=source.sha256,
-        read_options=source.read_options,
-        options=_without_defaults({**given, **options}),
-        study_options=_study_options(options, samples, endpoints),
-        _file_sha256=source.file_sha256,
-        _doubts=tuple(findings.doubts),
-        _profiles=profiles,
+        findings=(*findings, *check_findings(flags, ~samples.omitted, profiles.cite)),
+        file=origin.file,
+        sha256=origin.sha256,
+        _computed=Computed(
+            origin=origin,
+            profiles=profiles,
+            endpoints=endpoints,
+            flags=flags,
+            findings=tuple(findings),
+            originals=editable,
+        ),
     )
-
-
-def holds_concentrations(data: object) -> bool:
-    """Tell by its column names whether a table has concentrations over time, and no endpoints."""
-    try:
-        return has_samples(as_table(as_frame(data).iloc[:0]))
-    except InputError:
-        return False
 
 
 def _analyse(
@@ -163,7 +176,7 @@ def _table(samples: Samples, computed: Mapping[str, Column], findings: Findings)
         columns[group] = carried.pop(group)
     columns |= {**computed, **carried}
     if samples.omissions:
-        findings.notes.append(f"Omitted, and only listed: {listing(samples.omissions, str)}.")
+        findings.note("omitted", f"Omitted, and only listed: {listing(samples.omissions, str)}.")
     return with_omissions(pd.DataFrame(columns), profiles, samples.omissions)
 
 
@@ -184,4 +197,69 @@ def _study_options(options: StudyOptions, samples: Samples, table: pd.DataFrame)
         kept["nested"] = False  # the table's ids are one person each
     if any(map(is_zero, as_list(options.get("exclude")))):
         kept["exclude"] = [0]
-    return cast(StudyOptions, copy.deepcopy({n: v for n, v in kept.items() if v is not None}))
+    return cast(StudyOptions, {name: value for name, value in kept.items() if value is not None})
+
+
+_EXAMPLE = "slopes={('7', 3): (8, 24)}"
+
+
+_NO_SLOPE = (np.inf, np.inf)  # a range that holds no sample
+
+
+def slope_ranges(slopes: object, records: Records, profiles: Profiles) -> Floats:
+    """Give (profiles, 2) times; NaN for a profile whose slope is left to the best fit."""
+    ranges = np.full((len(profiles), 2), np.nan)
+    if slopes is None:
+        return ranges
+    if not isinstance(slopes, Mapping):
+        raise InputError(f"slopes is {slopes!r}; map profiles to times, as in {_EXAMPLE}.")
+    named = [(whom_meant(records, whom, "slopes"), ends) for whom, ends in slopes.items()]
+    for whom, ends in sorted(named, key=lambda each: each[0][1] is not None):  # a period overrides
+        ranges[profiles.of_subject(*whom)] = (
+            _NO_SLOPE if ends is None else time_range("slopes", ends, _EXAMPLE)
+        )
+    return ranges
+
+
+def check_ranges(
+    ranges: Floats,
+    curves: Curves,
+    nominal: Floats,
+    in_slope: Bools,
+    profiles: Profiles,
+    findings: Findings,
+) -> None:
+    """Refuse a range that gives no slope, and say if one just misses a sample that was due."""
+    given = np.isfinite(ranges[:, 0])
+    if refused := np.flatnonzero(np.isinf(ranges[:, 0])).tolist():
+        findings.note(
+            "slope-refused", f"On request, no slope was fitted: {listing(refused, profiles.name)}."
+        )
+    if not given.any():
+        return
+
+    def described(at: int) -> str:
+        return f"{profiles.name(at)}, from {ranges[at, 0]:g} to {ranges[at, 1]:g}"
+
+    if len(empty := np.flatnonzero(given & (curves.count(in_slope) == 0))):
+        findings.refuse(
+            f"Some ranges of slopes have fewer than two positive values, or values that do not "
+            f"fall: {listing(empty, described)}. Give the range in actual times, or None for no "
+            "slope."
+        )
+    findings.note(
+        "slope-ranges", f"Slopes over given ranges: {listing(np.flatnonzero(given), described)}."
+    )
+    start, end = ranges[curves.profile].T
+    missed = (nominal >= start) & (nominal <= end) & (curves.concentration > 0) & ~in_slope
+    if missed.any():
+        cases = listing(
+            np.flatnonzero(missed),
+            lambda at: f"{described(curves.profile[at])}, misses {curves.time[at]:g}",
+        )
+        message = (
+            "Ranges of slopes are in actual times, and some leave out a sample whose nominal time "
+            "they hold: {rows}. Widen them if it should count."
+        )
+        rows = profiles.cite(np.unique(curves.profile[missed]))._replace(text=cases)
+        findings.append(warning("slope-range-misses", message, rows))

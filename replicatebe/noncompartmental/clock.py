@@ -1,15 +1,16 @@
 """Each sample's actual and nominal time, and whether they count from the right dose."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe._findings import Findings, listing, option, quoted
+from replicatebe._findings import Finding, Findings, listing, option, quoted, reservation, warning
 from replicatebe.data.concentrations import NO_SAMPLE, numbers_and_words
 from replicatebe.data.records import Records
-from replicatebe.data.sample_layouts import SampleColumns, flag
+from replicatebe.data.sample_layouts import SampleColumns
 from replicatebe.data.times import on_one_scale, written_time
 from replicatebe.io.cells import MISSING, text
 from replicatebe.noncompartmental.curves import Curves, pick
@@ -34,17 +35,19 @@ def read_clock(
 ) -> Clock:
     """Read the times, and record a fault for each `wanted` row that has none."""
     time, unit, strange = _times(records, layout.time, dose_time, findings)
-    _refuse_text(records, layout, layout.time, strange & wanted, findings.faults)
+    findings.faults += [
+        each.message for each in _text(records, layout, layout.time, strange & wanted)
+    ]
     nominal = time if layout.nominal_time == layout.time else np.full(len(time), np.nan)
     if layout.nominal_time not in (None, layout.time):
         at = int(layout.nominal_time or 0)
         nominal, _, unreadable = _times(records, at, dose_time, findings)
         # Only means and plots need them, unless an actual time is lacking.
-        _refuse_text(records, layout, at, unreadable & wanted, findings.warnings)
+        findings.extend(_text(records, layout, at, unreadable & wanted))
     borrowed = np.isnan(time) & ~strange & ~np.isnan(nominal)
     time = np.where(borrowed, nominal, time)
     if len(lacking := np.flatnonzero(wanted & np.isnan(time) & ~strange)):
-        findings.faults.append(
+        findings.fault(
             "Some concentrations have no time: "
             f"{listing(lacking, lambda row: layout.place(records, row))}. Fill it in."
         )
@@ -66,8 +69,8 @@ def _times(
         )
     amounts = dict(zip(read, scaled[0], strict=True))
     if len({time.unit for time in read.values() if time.amount}) > 1:
-        findings.notes.append(
-            f"The times in column {quoted(records.table.names[at])} are in hours."
+        findings.note(
+            "times-in-hours", f"The times in column {quoted(records.table.names[at])} are in hours."
         )
     if read:
         written = words.each([amounts.get(word, np.nan) for word in words.names], np.nan)
@@ -75,18 +78,14 @@ def _times(
     return values, scaled[1], np.isnan(values) & ~words.among(MISSING | NO_SAMPLE)
 
 
-def _refuse_text(
-    records: Records, layout: SampleColumns, at: int, marked: Bools, said: list[str]
-) -> None:
+def _text(records: Records, layout: SampleColumns, column: int, marked: Bools) -> Iterator[Finding]:
     if marked.any():
-        column = records.table.columns[at]
-        cases = listing(
-            np.flatnonzero(marked),
-            lambda row: f"{quoted(text(column[row]))} in {layout.place(records, row)}",
-        )
-        said.append(
-            f"Column {quoted(records.table.names[at])} has entries that are no times: {cases}. "
-            "Write the time since the dose as a number, such as 1.5."
+        yield warning(
+            "no-time",
+            "Column {column!r} has entries that are no times: {rows}. Write the time since the "
+            "dose as a number, such as 1.5.",
+            layout.cite(records, np.flatnonzero(marked), records.table.columns[column]),
+            column=records.table.names[column],
         )
 
 
@@ -119,10 +118,12 @@ def check_times(
     repeated = same_profile & (np.diff(nominal) == 0) & (time[:-1] > settings.dose_time)
     if repeated.any():
         cases = listing(np.flatnonzero(repeated), lambda at: f"{place(at)} and {place(at + 1)}", 4)
-        findings.doubt(
-            f"Some samples share a nominal time, and were all used: {cases}. Check that they "
-            "belong to one dose and one analyte."
+        message = (
+            "Some samples share a nominal time, and were all used: {rows}. Check that they belong "
+            "to one dose and one analyte."
         )
+        shared = layout.cite(records, rows[1:][repeated])._replace(text=cases)
+        findings.append(reservation("nominal-time-shared", message, shared))
 
     first, last = curves.first(everything), curves.last(everything)
     wrong = _start_too_late(pick(time, first), pick(time, last), counts, settings.dose_time)
@@ -131,7 +132,7 @@ def check_times(
         findings.refuse(
             f"The times seem to count from another dose: with the dose at {settings.dose_time:g}, "
             f"some profiles start at {cases}. Give the time since each period's own dose (ARRLT, "
-            f"not AFRLT) with {flag('time')}, or the time of the dose with {flag('dose_time')}. "
+            f"not AFRLT) with {option('time')}, or the time of the dose with {option('dose_time')}. "
             f"If the early samples were lost, leave the profile out with {option('omit')}."
         )
     if (wrong := _off_schedule(curves, nominal)).any():
@@ -139,14 +140,14 @@ def check_times(
         findings.refuse(
             f"In some profiles most actual times are far from the nominal ones: {cases}. Both "
             f"must count from that period's dose, in one unit. Correct them, or choose other "
-            f"columns with {flag('time')} and {flag('nominal_time')}."
+            f"columns with {option('time')} and {option('nominal_time')}."
         )
     if not ((time > settings.dose_time) & (time <= settings.interval_end)).any():
         interval = "" if settings.tau is None else f" and up to {settings.interval_end:g}"
         findings.refuse(
             f"No sample lies after the dose at {settings.dose_time:g}{interval}: the times run "
             f"from {time.min():g} to {time.max():g}. Give the time of the dose with "
-            f"{flag('dose_time')}."
+            f"{option('dose_time')}."
         )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe.data.records import Records
 from replicatebe.io.cells import Labels, joint_codes, text
-from replicatebe.noncompartmental.policies import Prepared
+from replicatebe.noncompartmental.curves import Prepared
 from replicatebe.noncompartmental.samples import Samples
 
 

@@ -1,10 +1,13 @@
 """Each profile's parameters, by Phoenix's rules and under its names. Arrays only."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from replicatebe._arrays import Bools, Floats, Ints
+from replicatebe.data.endpoints import TRUNCATED, Endpoint, Kind
 from replicatebe.noncompartmental.areas import Areas
 from replicatebe.noncompartmental.curves import Curves, pick
 from replicatebe.noncompartmental.settings import Settings
@@ -120,3 +123,58 @@ def _steady_state(known: Columns, areas: Areas, settings: Settings, tau: float) 
         "Swing_Tau": (cmax - ctau) / ctau,
         "Accumulation_Index": -1 / np.expm1(-areas.slopes.lambda_z * tau),
     }
+
+
+class Parameter(NamedTuple):
+    """What a computed column is."""
+
+    unit: str = ""  # in those of the samples
+    kind: Kind | None = None
+    needs_slope: bool = True
+
+
+_TIME, _CONCENTRATION, AREA_UNIT = "{time}", "{concentration}", "{time}·{concentration}"
+# Those that are not listed have no unit, and rest on the slope.
+PARAMETERS = {
+    "Cmax": Parameter(_CONCENTRATION, "Cmax", False),
+    "Tmax": Parameter(_TIME, "Tmax", False),
+    **dict.fromkeys(("AUClast", "AUCall", "AUC_TAU"), Parameter(AREA_UNIT, "AUC", False)),
+    **dict.fromkeys(("AUCINF_obs", "AUCINF_pred"), Parameter(AREA_UNIT, "AUC")),
+    "Cavg": Parameter(_CONCENTRATION, "AUC", False),
+    **dict.fromkeys(("Clast", "Cmin", "Ctau", "Baseline"), Parameter(_CONCENTRATION, None, False)),
+    **dict.fromkeys(("Tlag", "Tlast", "Tmin"), Parameter(_TIME, None, False)),
+    **dict.fromkeys(("HL_Lambda_z", "Lambda_z_lower", "Lambda_z_upper"), Parameter(_TIME)),
+    "Clast_pred": Parameter(_CONCENTRATION),
+    "Lambda_z": Parameter("1/{time}"),
+}
+_NEARLY = 0.95  # a last sample is seldom drawn on the minute
+
+
+def describe_endpoints(
+    columns: Mapping[str, Any], settings: Settings, hours: float, analyte: str | None
+) -> dict[str, Endpoint]:
+    """Say what each parameter is. hours: in one unit of the samples' times.
+
+    An area from the dose is a total one if it spans the dosing interval, or after a single dose
+    72 hours or all that is measurable in the median profile.
+    """
+    endpoints = {}
+    for name in columns:
+        _, kind, needs_slope = PARAMETERS.get(name, Parameter())
+        endpoints[name] = Endpoint(
+            parameter=name, analyte=analyte, kind=kind, needs_slope=needs_slope
+        )
+    areas, whole = settings.partial_areas, settings.interval_end - settings.dose_time
+    if settings.tau is not None:
+        areas = areas | {"AUC_TAU": (settings.dose_time, settings.interval_end)}
+    elif areas and len(last := columns["Tlast"][~np.isnan(columns["Tlast"])]):
+        whole = min(np.median(last) - settings.dose_time, TRUNCATED / hours)
+    for name, ends in areas.items():
+        start, end = (time - settings.dose_time for time in ends)
+        endpoints[name] = replace(
+            endpoints[name],
+            kind="AUC" if start == 0 and end >= _NEARLY * whole else "pAUC",
+            needs_slope=False,
+            interval=(round(start * hours, 9), round(end * hours, 9)),
+        )
+    return endpoints

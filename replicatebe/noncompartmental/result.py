@@ -1,24 +1,57 @@
 """The result of a non-compartmental analysis."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from replicatebe import _format as show
+from replicatebe._document import NONE, Bullets, PrintedTable, Row, Text, as_text
 from replicatebe._errors import InputError
-from replicatebe._findings import listing, quoted
+from replicatebe._findings import (
+    Finding,
+    Findings,
+    listing,
+    note,
+    notes_in,
+    option,
+    quoted,
+    reservation,
+    warnings_in,
+)
+from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
-from replicatebe.data.options import StudyOptions
-from replicatebe.data.profiles import DESIGN, Profiles, is_omitted
-from replicatebe.io.table import as_table
+from replicatebe.data.dataset import Dataset
+from replicatebe.data.endpoints import Endpoint
+from replicatebe.data.exclusions import Omission
+from replicatebe.data.options import StudyOptions, as_list
+from replicatebe.data.profile_checks import CHECKS, Flagged, check_findings
+from replicatebe.data.profiles import EXCLUDE, Profiles, is_omitted, with_omissions
+from replicatebe.data.roles import find_response
+from replicatebe.data.selection import read_parameters
+from replicatebe.data.source import Origin
+from replicatebe.io.table import as_table, fingerprint
 from replicatebe.noncompartmental import settings as choices
-from replicatebe.noncompartmental.checks import CHECKS, has_truncated_area
+from replicatebe.noncompartmental.parameters import AREA_UNIT, PARAMETERS, Parameter
 from replicatebe.noncompartmental.settings import Settings
 
 MOST_PRINTED = 200  # profiles
 MOST_SENTENCES = 8  # of one check
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Computed:
+    """What the analysis knew, out of reach of any edit to the result's tables and options."""
+
+    origin: Origin
+    profiles: Profiles
+    endpoints: Mapping[str, Endpoint]
+    flags: Mapping[str, Flagged]
+    findings: tuple[Finding, ...]  # of the reading
+    originals: Mapping[str, Any]  # of the result's members that can be edited
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -37,16 +70,23 @@ class NCA:
     settings: Settings
     columns: dict[str, str]  # role -> the user's column
     units: dict[str, str]  # of "time" and "concentration"; empty text if the table has none
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]  # of the reading, and then of the checks
     file: str | None  # None unless the table is a file's, unchanged since it was read
     sha256: str  # of that file, or else of the table's contents
     read_options: dict[str, object]  # what the user passed to read(), to repeat the call
     options: dict[str, object]  # what the user passed to nca(), less the defaults
     study_options: StudyOptions  # those that an analysis of `table` needs too
-    _file_sha256: str | None = field(repr=False)  # of the file, even if the table has changed
-    _doubts: tuple[str, ...] = field(repr=False)  # the warnings that could change the answer
-    _profiles: Profiles = field(repr=False)
+    _computed: Computed
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was detected or derived in reading the table."""
+        return notes_in(self._computed.findings)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the user should look at."""
+        return warnings_in(self.findings)
 
     @property
     def endpoints(self) -> list[str]:
@@ -67,105 +107,180 @@ class NCA:
                 f"There is no parameter {quoted(parameter)}. They are {names.listed()}."
             )
         name = names.names[names.find(parameter, "the parameter")]
-        own = self.table[~(self.table[name] > 0)]
-        reasons = np.select(
-            [
-                own["Cmax"].isna(),
-                own["Cmax"] == 0,
-                own[name].notna(),
-                own["No_points_lambda_z"] == 0,
-            ],
-            [
-                CHECKS["no-samples"].as_reason,
-                CHECKS["all-zero"].as_reason,
-                "the value is not positive",
-                CHECKS["no-slope"].as_reason,
-            ],
-            "the samples do not define it",
-        ).tolist()
+        causes = _causes(self.table, name)
+        rows = self.table.iloc[list(causes)]
         sentences = [
-            f"S{self._profiles.name(at)[1:]} has no usable {name}: {reason}."
-            for at, reason in zip(own.index, reasons, strict=True)
+            f"{capitalised(self._computed.profiles.name(profile))} has no usable {name}: {cause}."
+            for profile, cause in zip(rows.index, causes.values(), strict=True)
         ]
         return pd.DataFrame(
             {
-                "subject": own["subject"],
-                "period": pd.array(own.get("period", [None] * len(own)), "Int64"),
-                "value": own[name],
-                "reason": reasons,
+                "subject": rows["subject"],
+                "period": pd.array(rows.get("period", [None] * len(rows)), "Int64"),
+                "value": rows[name],
+                "reason": list(causes.values()),
                 "sentence": sentences,
-                "omitted": is_omitted(own),
+                "omitted": is_omitted(rows),
             }
         )
 
     def summary(self) -> str:
         """Print the main parameters, the checks, the method and how the table was read."""
-        lines = [f"Non-compartmental analysis of {self._headline()}", "", self._printed_table()]
-        if len(self.table) > MOST_PRINTED:
-            lines.append(f"  and {len(self.table) - MOST_PRINTED} more, in .table (--output)")
-        for name, own in self.checks.groupby("check", sort=False):
-            sentences = own["sentence"].where(~own["omitted"], own["sentence"] + " Omitted.")
-            more = [f"And {len(own) - MOST_SENTENCES} more, in .checks (--json)."]
-            lines += show.bullets(
-                f"{CHECKS[name].title}: {_counted(own.index.nunique(), 'profile')}",
-                [
-                    *sentences[:MOST_SENTENCES],
-                    *more * (len(own) > MOST_SENTENCES),
-                    CHECKS[name].basis,
-                ],
-            )
-        if self.checks.empty:
-            lines += ["", "No check flags a profile."]
-        lines += show.bullets("Method", method_sentences(self))
-        return "\n".join(lines + show.bullets("How the table was read", reading_sentences(self)))
+        last = "Fluctuation%" if self.settings.tau is not None else "HL_Lambda_z"
+        names = ["Cmax", "Tmax", *self.endpoints[1:], last]
+        beyond = len(self.table) - MOST_PRINTED
+        table = profile_table(
+            self.table[:MOST_PRINTED], "pk_parameters", "", names, numbers_in(self.table[:MOST_PRINTED], names),
+            f"and {beyond} more, in .table (--output)" * (beyond > 0),
+        )  # fmt: skip
+        return as_text(
+            [
+                Text(f"Non-compartmental analysis of {extent(self)}"),
+                table,
+                *(
+                    _flag_list(code, flags)
+                    for code, flags in self.checks.groupby("check", sort=False)
+                ),
+                Text("No check flags a profile." * self.checks.empty),
+                Bullets(method_sentences(self), "Method"),
+                Bullets(reading_sentences(self), "How the table was read"),
+            ]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain JSON types."""
-        return public_fields(
-            self,
-            options=_json_keys(self.options),
-            study_options=_json_keys(dict(self.study_options)),
-        )
+        return public_fields(self, notes=self.notes, warnings=self.warnings)
 
     def __repr__(self) -> str:
         return self.summary()
 
-    def _headline(self) -> str:
-        subjects = _counted(self.table["subject"].nunique(), "subject")
-        samples = _counted(len(self.samples), "sample")
-        return f"{_counted(len(self.table), 'profile')} of {subjects}, from {samples}"
 
-    def _omissions_asked(self) -> dict[str | tuple[str, int], str]:
-        asked = self.checks[self.checks["exclusion_asked"] & ~self.checks["omitted"]]
-        return as_omit(asked.assign(reason=[CHECKS[name].as_reason for name in asked["check"]]))
+def origin_of(result: NCA) -> Origin:
+    """Say where the concentrations came from."""
+    return result._computed.origin
 
-    def _printed_table(self) -> str:
-        design = [name for name in DESIGN if name in self.table and name != "sequence"]
-        last = "Fluctuation%" if self.settings.tau is not None else "HL_Lambda_z"
-        table = self.table[[*design, "Cmax", "Tmax", *self.endpoints[1:], last]][:MOST_PRINTED]
-        printable = {name: table[name].map(lambda label: quoted(label)[1:-1]) for name in design}
-        text = table.assign(**printable).to_string(
-            index=False, float_format=show.number, na_rep="-", col_space=8
+
+def as_computed(result: NCA, omissions: Iterable[Omission] = ()) -> NCA:
+    """Give the result without any later edit, and with the profiles that an analysis omitted."""
+    computed = result._computed
+    originals = copy.deepcopy(dict(computed.originals))
+    table = with_omissions(originals["table"], computed.profiles, omissions)
+    checks = originals["checks"].assign(omitted=is_omitted(table)[originals["checks"].index])
+    flagged = check_findings(computed.flags, ~is_omitted(table), computed.profiles.cite)
+    changes = {"table": table, "checks": checks, "findings": (*computed.findings, *flagged)}
+    return replace(result, **originals | changes)
+
+
+def parameters_of(result: NCA, responses: Sequence[str], options: StudyOptions) -> Dataset:
+    """Hand the parameters to an analysis, with the result's options and then the user's.
+
+    Omissions become a matter of the option `omit` alone, so that they can also be undone.
+    """
+    computed, frame = result._computed, result.table
+    merged: dict[str, Any] = {**computed.originals["study_options"], **options}
+    for name, earlier in computed.originals["study_options"].items():
+        if name in options and name in ("omit", "ignore", "exclude"):
+            merged[name] = (
+                earlier | merged[name] if name == "omit" else [*earlier, *as_list(merged[name])]
+            )
+    findings = Findings(computed.findings)
+    findings.insert(
+        0,
+        note(
+            "from-concentrations",
+            f"The endpoints were computed from {len(result.samples):,} concentrations in "
+            f"{len(frame):,} profiles, and a row here is a profile.",
+        ),
+    )
+    original, origin = computed.originals["table"], replace(computed.origin, concentrations=result)
+    if not frame.index.isin(original.index).all():
+        raise InputError(
+            "The table of parameters has rows that nca() did not give. Analyse pk.table itself."
         )
-        return "\n".join(f"  {line}" for line in text.splitlines())
+    profiles = frame.index.to_numpy()
+    if frame.equals(original):
+        frame = frame.drop(columns=EXCLUDE, errors="ignore")
+        table = as_table(frame)
+    else:  # it is then a table like any other, which the call of nca() would not give again
+        if frame.get(EXCLUDE, pd.Series()).equals(original.get(EXCLUDE, pd.Series())):
+            frame = frame.drop(columns=EXCLUDE, errors="ignore")
+        table = as_table(frame)
+        origin = Origin(
+            sha256=fingerprint(table.names, table.columns), file_sha256=origin.file_sha256
+        )
+        findings.append(_edit(original, result.table))
+    table = replace(table, index=pd.Index(list(map(computed.profiles.label, profiles))))
+    dataset = read_parameters(table, origin, responses, cast(StudyOptions, merged), findings)
+    names = [table.names[find_response(table, name)] for name in responses]
+    return replace(
+        dataset,
+        given_options=options if origin.concentrations else None,
+        endpoints=computed.endpoints,
+        unusable={name: _causes(frame, name) for name in names if name in computed.endpoints},
+        profile_flags={
+            code: Flagged(rows[profiles], values[profiles])
+            for code, (rows, values) in computed.flags.items()
+        },
+    )
 
 
-def as_omit(profiles: pd.DataFrame) -> dict[str | tuple[str, int], str]:
-    """Turn the columns subject, period and reason into the option `omit`."""
-    return {
-        subject if pd.isna(period) else (subject, int(period)): reason
-        for subject, period, reason in profiles[["subject", "period", "reason"]].to_numpy().tolist()
+def _edit(original: pd.DataFrame, edited: pd.DataFrame) -> Finding:
+    if changed := [n for n in original if n in edited and not edited[n].equals(original[n])]:
+        message = (
+            "Column {columns:list} of the parameters was edited after nca(), so the results do not "
+            f"follow from the concentrations. To leave a profile out, use {option('omit')}."
+        )
+        return reservation("parameters-edited", message, columns=changed)
+    return note("table-changed", "The table of parameters has other columns than nca() gave it.")
+
+
+def _causes(table: pd.DataFrame, parameter: str) -> dict[int, str]:
+    """Say, by position, why each profile's value is missing or has no logarithm."""
+    rows = np.flatnonzero(~(table[parameter] > 0))
+    cmax, value, points = (
+        table[n].to_numpy(float)[rows] for n in ("Cmax", parameter, "No_points_lambda_z")
+    )
+    causes = {
+        CHECKS["no-samples"].as_reason: np.isnan(cmax),
+        CHECKS["all-zero"].as_reason: cmax == 0,
+        "the value is not positive": ~np.isnan(value),
+        CHECKS["no-slope"].as_reason: points == 0,
     }
+    chosen = np.select(list(causes.values()), list(causes), "the samples do not define it")
+    return dict(zip(rows.tolist(), chosen.tolist(), strict=True))
 
 
-def _json_keys(options: dict[str, object]) -> dict[str, object]:
-    """Write the key (subject, period) as the command line does."""
-    return {
-        name: {":".join(map(str, k)) if isinstance(k, tuple) else k: v for k, v in value.items()}
-        if isinstance(value, dict)
-        else value
-        for name, value in options.items()
-    }
+def extent(result: NCA) -> str:
+    """Count the profiles, subjects and samples."""
+    subjects = _counted(result.table["subject"].nunique(), "subject")
+    samples = _counted(len(result.samples), "sample")
+    return f"{_counted(len(result.table), 'profile')} of {subjects}, from {samples}"
+
+
+def numbers_in(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Print some parameters of each profile."""
+    return table[names].astype(object).map(show.number, na_action="ignore")
+
+
+def profile_table(
+    table: pd.DataFrame, name: str, caption: str, header: list[str], cells: pd.DataFrame, note: str
+) -> PrintedTable:
+    """Tabulate a row of printed cells for each profile, after its place in the design."""
+    design = table[[role for role in ("subject", "period", "treatment") if role in table]]
+    rows = np.hstack(
+        [design.astype(str), cells.reindex(table.index).to_numpy(object, na_value=NONE)]
+    )
+    align = "l" * design.shape[1] + "r" * len(header)
+    header = [*map(str.title, design), *header]
+    return PrintedTable(name, caption, header, align, list(map(Row, rows.tolist())), note, "cases")
+
+
+def _flag_list(code: str, flags: pd.DataFrame) -> Bullets:
+    sentences = flags["sentence"].where(~flags["omitted"], flags["sentence"] + " Omitted.")
+    beyond = len(flags) - MOST_SENTENCES
+    more = [f"And {beyond} more, in .checks (--json)."] * (beyond > 0)
+    title = f"{CHECKS[code].title}: {_counted(flags.index.nunique(), 'profile')}"
+    return Bullets([*sentences[:MOST_SENTENCES], *more, CHECKS[code].basis], title)
 
 
 def _counted(count: int, thing: str) -> str:
@@ -196,7 +311,7 @@ def method_sentences(result: NCA) -> list[str]:
             f"Partial areas ({', '.join(own.partial_areas)}) end exactly at those times, by "
             "interpolation, or past the last sample by the fitted line."
             + " Beside a truncated area, coverage of AUCINF is not checked."
-            * has_truncated_area(own)
+            * (own.tau is None and "coverage" not in result.checks_made)
         )
     if own.baseline:
         sentences.append(
@@ -220,3 +335,11 @@ def reading_sentences(result: NCA) -> list[str]:
             f"{listing(rows, str, 10)}."
         )
     return sentences
+
+
+def unit_of(result: NCA, parameter: str) -> str:
+    """Give a parameter's unit; empty if it has none, or the table does not tell."""
+    is_area = parameter in result.settings.partial_areas
+    unit = AREA_UNIT if is_area else PARAMETERS.get(parameter, Parameter()).unit
+    known = all(label or f"{{{name}}}" not in unit for name, label in result.units.items())
+    return unit.format(**result.units) if known else ""

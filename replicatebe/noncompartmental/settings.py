@@ -1,14 +1,14 @@
 """The choices that a protocol makes for the analysis, checked."""
 
+import dataclasses
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, TypedDict
 
 from replicatebe import _checks
 from replicatebe._errors import InputError
+from replicatebe.data.options import Option, declared
 
 # Each choice, and how a report words it.
 AUC_RULES = {
@@ -27,18 +27,118 @@ PREDOSE_POLICIES = {
 ND_MEANINGS = ("blq", "missing")
 
 
+def time_range(name: str, value: Any, example: str) -> tuple[float, float]:
+    """Require two times, the earlier first."""
+    try:
+        start, end = value
+    except (TypeError, ValueError):
+        start = end = None
+    if not (_checks.is_number(start) and _checks.is_number(end) and start < end):
+        raise InputError(f"{name} has {value!r}; give a start and a later end, as in {example}.")
+    return float(start), float(end)
+
+
+def _one_of(choices: Collection[str]) -> Callable[[str, Any], str]:
+    return lambda name, value: _checks.one_of(name, value, choices)
+
+
+def _time(name: str, value: Any) -> float:
+    if not _checks.is_number(value):
+        raise InputError(f"{name} is {value!r}; use a number, such as 0 or 120.")
+    return float(value)
+
+
+def _duration(name: str, value: Any) -> float:
+    return _checks.between(name, value, 0, math.inf, "24")
+
+
+def _ranges(name: str, value: Any) -> tuple[tuple[float, float], ...]:
+    several = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    return tuple(dict.fromkeys(time_range(name, ends, "partial=[(0, 72)]") for ends in several))
+
+
+class ColumnOptions(TypedDict, total=False):
+    """The options of `nca` that name columns or profiles, and so can only be held to a table."""
+
+    time: Annotated[str | None, Option("The actual times; found by name if omitted.", "COLUMN")]
+    concentration: Annotated[str | None, Option("The concentrations, likewise.", "COLUMN")]
+    nominal_time: Annotated[
+        str | Sequence[float] | None,
+        Option(
+            "The scheduled times, likewise. For a wide table, a list such as 0,0.5,1.", "COLUMN"
+        ),
+    ]
+    slopes: Annotated[
+        Mapping[Any, tuple[float, float] | None] | None,
+        Option(
+            "The times of a slope: 7:3=8-24 for subject 7 in period 3, or 7:3=none.",
+            "PROFILE=RANGE",
+            None,
+            list[str],
+        ),
+    ]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How the profiles are analysed. All times are on the clock of the data."""
+    """How the profiles are analysed, checked when it is made. Times are on the samples' clock."""
 
-    auc: str
-    blq: str
-    nd: str | None
-    predose: str
-    partial: tuple[tuple[float, float], ...]
-    tau: float | None
-    dose_time: float
-    baseline: bool
+    auc: Annotated[
+        str, Option("linear (the default) or linear-up-log-down.", "RULE", _one_of(AUC_RULES))
+    ]
+    blq: Annotated[
+        str,
+        Option(
+            "Below the limit: zero (the default), drop-embedded or zero-then-missing.",
+            "POLICY",
+            _one_of(BLQ_POLICIES),
+        ),
+    ]
+    nd: Annotated[
+        str | None,
+        Option("What the entry ND means: blq or missing.", "MEANING", _one_of(ND_MEANINGS)),
+    ] = None
+    predose: Annotated[
+        str,
+        Option(
+            "move the last pre-dose sample to the dose time (the default), or drop it.",
+            "POLICY",
+            _one_of(PREDOSE_POLICIES),
+        ),
+    ]
+    partial: Annotated[
+        tuple[tuple[float, float], ...],
+        Option("A partial area: 0-72 gives AUC0_72.", "START-END", _ranges, list[str]),
+    ] = ()
+    tau: Annotated[
+        float | None, Option("The dosing interval, for steady state.", "TIME", _duration, float)
+    ] = None
+    dose_time: Annotated[
+        float, Option("The time of the dose on the samples' clock, if not 0.", "TIME", _time, float)
+    ]
+    baseline: Annotated[
+        bool, Option("Subtract each profile's mean pre-dose value.", None, _checks.boolean, bool)
+    ]
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value, check = getattr(self, setting.name), NCA_OPTIONS[setting.name].check
+            is_left_out = value is None and setting.default is not dataclasses.MISSING
+            assert check
+            object.__setattr__(
+                self, setting.name, setting.default if is_left_out else check(setting.name, value)
+            )
+        if self.baseline and self.tau is not None:
+            raise InputError(
+                "baseline and tau cannot be combined: at steady state the pre-dose value holds the "
+                "earlier doses too. Subtract the baseline from before the first dose yourself."
+            )
+        for start, end in self.partial:
+            if start < self.dose_time:
+                raise InputError(
+                    f"The partial area from {start:g} to {end:g} starts before the dose, at "
+                    f"{self.dose_time:g}. Give its ends on the same clock as the samples."
+                )
 
     @property
     def interval_end(self) -> float:
@@ -52,55 +152,4 @@ class Settings:
         return {f"AUC{start:.15g}_{end:.15g}": (start, end) for start, end in self.partial}
 
 
-def checked_settings(
-    *, auc: Any, blq: Any, nd: Any, predose: Any, partial: Any, tau: Any, dose_time: Any,
-    baseline: Any,
-) -> Settings:  # fmt: skip
-    """Refuse a setting of the wrong kind, or two that contradict each other."""
-    if not _checks.is_number(dose_time):
-        raise InputError(f"dose_time is {dose_time!r}; use a number, such as 0 or 120.")
-    if not isinstance(baseline, bool | np.bool_):
-        raise InputError(f"baseline is {baseline!r}; use True or False.")
-    if baseline and tau is not None:
-        raise InputError(
-            "baseline and tau cannot be combined: at steady state the pre-dose value holds the "
-            "earlier doses too. Subtract the baseline from before the first dose yourself."
-        )
-    return Settings(
-        auc=_checks.one_of("auc", auc, AUC_RULES),
-        blq=_checks.one_of("blq", blq, BLQ_POLICIES),
-        nd=None if nd is None else _checks.one_of("nd", nd, ND_MEANINGS),
-        predose=_checks.one_of("predose", predose, PREDOSE_POLICIES),
-        partial=_partial_areas(partial, dose_time),
-        tau=None if tau is None else _checks.between("tau", tau, 0, math.inf, "24"),
-        dose_time=float(dose_time),
-        baseline=bool(baseline),
-    )
-
-
-def time_range(name: str, value: Any, example: str) -> tuple[float, float]:
-    """Require two times, the earlier first."""
-    try:
-        start, end = value
-    except (TypeError, ValueError):
-        start = end = None
-    if not (_checks.is_number(start) and _checks.is_number(end) and start < end):
-        raise InputError(f"{name} has {value!r}; give a start and a later end, as in {example}.")
-    return float(start), float(end)
-
-
-def _partial_areas(partial: Any, dose_time: float) -> tuple[tuple[float, float], ...]:
-    if partial is None:
-        return ()
-    several = isinstance(partial, Iterable) and not isinstance(partial, str)
-    ranges = [
-        time_range("partial", ends, "partial=[(0, 72)]")
-        for ends in (partial if several else [partial])
-    ]
-    for start, end in ranges:
-        if start < dose_time:
-            raise InputError(
-                f"The partial area from {start:g} to {end:g} starts before the dose, at "
-                f"{dose_time:g}. Give its ends on the same clock as the samples."
-            )
-    return tuple(dict.fromkeys(ranges))
+NCA_OPTIONS = declared(ColumnOptions) | declared(Settings)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from replicatebe._arrays import Bools, Floats, Ints
+from replicatebe.data.profile_checks import FEWEST_POINTS
 from replicatebe.noncompartmental.curves import Curves, pick
 
-FEWEST_POINTS = 3  # of a best fit; the user's range may hold two
 NEAR_TIE = 1e-4  # in adjusted R^2; of the fits this near to the best, the longest is taken
 
 

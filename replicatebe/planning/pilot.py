@@ -89,7 +89,7 @@ class Pilot:
         if not isinstance(fit, Fit):
             raise InputError(f"fit is a {type(fit).__name__}; give the result of `fit`.")
         fit.tost()  # which refuses a fit that did not converge
-        matrices, is_parallel = fit._outcome.estimates.matrices, fit.design.kind == "parallel"
+        matrices, is_parallel = fit.matrices, fit.design.kind == "parallel"
         fitted, df = matrices.within
         if is_parallel:
             fitted, df = (

@@ -10,7 +10,7 @@ import pandas as pd
 from replicatebe._document import Document
 from replicatebe._errors import InputError
 from replicatebe._files import REPORT_ENDINGS, output_path, write_whole
-from replicatebe.noncompartmental import NCA
+from replicatebe.noncompartmental.result import NCA, as_computed, origin_of
 from replicatebe.report._concentration_figures import concentration_figures
 from replicatebe.report._concentration_sections import concentration_page
 from replicatebe.report._concentration_tables import concentration_tables
@@ -20,7 +20,13 @@ from replicatebe.report._planning_curves import Plan, plan_figures, plan_tables
 from replicatebe.report._study import study_page
 from replicatebe.report._study_figures import study_figures
 from replicatebe.report._study_tables import Analysis, analysed_in_any, endpoints, study_tables
-from replicatebe.report._two_stage import Staged, staged_figures, staged_page, staged_tables
+from replicatebe.report._two_stage import (
+    Staged,
+    staged_figures,
+    staged_page,
+    staged_tables,
+    stages_read,
+)
 from replicatebe.report._two_stage_simulation import (
     simulated_figures,
     simulated_page,
@@ -94,7 +100,7 @@ class _Report(NamedTuple):
 def _with_concentrations(of_study: Callable[..., Any], of_nca: Callable[..., Any]) -> Any:
     def both(result: Analysis) -> Any:
         each = endpoints(result)
-        source = each[0].study.concentrations
+        source = each[0].concentrations
         return of_study(each) | (of_nca(source, analysed_in_any(each)) if source else {})
 
     return both
@@ -106,14 +112,14 @@ _REPORTS = (
         study_page,
         _with_concentrations(study_figures, concentration_figures),
         _with_concentrations(study_tables, concentration_tables),
-        lambda result: [endpoints(result)[0].study.file_sha256],
+        lambda result: [endpoints(result)[0].study.origin.file_sha256],
     ),
     _Report(
         NCA,
-        concentration_page,
-        concentration_figures,
-        concentration_tables,
-        lambda result: [result._file_sha256],
+        lambda result: concentration_page(as_computed(result)),
+        lambda result: concentration_figures(as_computed(result)),
+        lambda result: concentration_tables(as_computed(result)),
+        lambda result: [origin_of(result).file_sha256],
     ),
     _Report(Plan, planning_page, plan_figures, plan_tables),
     _Report(
@@ -121,7 +127,7 @@ _REPORTS = (
         staged_page,
         staged_figures,
         staged_tables,
-        lambda result: [study.file_sha256 for study in result._each[0].analysis_sets],
+        lambda result: [stage[0].study.origin.file_sha256 for stage in stages_read(result)],
     ),
     _Report(Simulated, simulated_page, simulated_figures, simulated_tables),
     _Report(

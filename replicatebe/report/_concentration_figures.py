@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from replicatebe.noncompartmental import NCA
+from replicatebe.noncompartmental.result import NCA
 from replicatebe.report import _drawing as draw
 from replicatebe.report._concentration_tables import Concentrations, with_unit
 

@@ -21,12 +21,19 @@ from replicatebe._document import (
     Section,
     Text,
     amount,
-    capitalised,
     printed,
 )
-from replicatebe.noncompartmental import NCA
-from replicatebe.noncompartmental.checks import CHECKS
-from replicatebe.noncompartmental.result import method_sentences, reading_sentences
+from replicatebe._format import capitalised
+from replicatebe.data.profile_checks import CHECKS
+from replicatebe.noncompartmental.result import (
+    NCA,
+    extent,
+    method_sentences,
+    numbers_in,
+    profile_table,
+    reading_sentences,
+    unit_of,
+)
 from replicatebe.report import _concentration_figures as figures
 from replicatebe.report import _provenance
 from replicatebe.report._concentration_tables import Concentrations, main_parameters, with_unit
@@ -42,7 +49,7 @@ def concentration_page(result: NCA) -> Document:
     return Document(
         title="Non-compartmental analysis",
         subtitle=result.file or "A table in memory",
-        finding=result._headline(),
+        finding=extent(result),
         explanation=f"The checks flag {flagged or 'none'} of them. This report gives no verdict.",
         tone="plain",
         opening=[Bullets(result.warnings, "Warnings")],
@@ -87,17 +94,6 @@ def _overview(seen: Concentrations) -> Iterator[Block]:
     yield Bullets(reading_sentences(result))
 
 
-def _unit(result: NCA, parameter: str) -> str:
-    time, amount = result.units["time"], result.units["concentration"]
-    if "%" in parameter or parameter.startswith(("Swing", "Rsq", "No_", "Span")):
-        return ""
-    if parameter.startswith("AUC"):
-        return f"{time}·{amount}" if time and amount else ""
-    if parameter == "Lambda_z":
-        return f"1/{time}" if time else ""
-    return amount if parameter.startswith(("C", "Baseline")) else time
-
-
 def _grouped(table: PrintedTable, titles: list[str]) -> PrintedTable:
     """Put a row with each title above the run of rows that it belongs to."""
     rows = []
@@ -128,7 +124,7 @@ def _statistics(seen: Concentrations) -> PrintedTable:
         "pk_statistics", "Pharmacokinetic parameters by treatment", frame, columns, note
     )
     return _grouped(
-        table, [with_unit(name, _unit(seen.result, name)) for name in frame["parameter"]]
+        table, [with_unit(name, unit_of(seen.result, name)) for name in frame["parameter"]]
     )
 
 
@@ -190,28 +186,15 @@ def _by_profile(
 ) -> PrintedTable:
     """Tabulate a row of printed cells for each profile, after its place in the design."""
     table = seen.result.table
-    design = table[[role for role in ("subject", "period", "treatment") if role in table]].astype(
-        str
-    )
-    design["subject"] += np.where(seen.counted, "", " *")
-    rows = np.hstack(
-        [design.to_numpy(), cells.reindex(table.index).to_numpy(object, na_value=NONE)]
-    )
-    return PrintedTable(
-        name,
-        caption,
-        [*(role.title() for role in design), *header],
-        "l" * design.shape[1] + "r" * len(header),
-        [Row(row) for row in rows.tolist()],
-        note + " A star marks a profile that is not in the statistics." * (not seen.counted.all()),
-        "cases",
-    )
+    starred = table.assign(subject=table["subject"] + np.where(seen.counted, "", " *"))
+    note += " A star marks a profile that is not in the statistics." * (not seen.counted.all())
+    return profile_table(starred, name, caption, header, cells, note)
 
 
 def _parameters(seen: Concentrations, name: str, caption: str, columns: list[str]) -> PrintedTable:
-    cells = seen.result.table[columns].astype(object).map(show.number, na_action="ignore")
+    cells = numbers_in(seen.result.table, columns)
     # A zero-width space lets a long name break after an underscore.
-    header = [with_unit(c.replace("_", "_\u200b"), _unit(seen.result, c)) for c in columns]
+    header = [with_unit(c.replace("_", "_\u200b"), unit_of(seen.result, c)) for c in columns]
     note = f"Times are on the clock of the samples; {NONE} marks a value that does not exist."
     return _by_profile(seen, name, caption, header, cells, note)
 

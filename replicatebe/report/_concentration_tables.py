@@ -13,7 +13,7 @@ from replicatebe.data.profiles import is_omitted
 from replicatebe.data.treatments import same_treatment
 from replicatebe.io.cells import text
 from replicatebe.models.inference import cv_from_variance
-from replicatebe.noncompartmental import NCA
+from replicatebe.noncompartmental.result import NCA
 
 TIMES_OF_SAMPLES = ("Tmax", "Tlag")  # they take only the sampled times, so means mislead
 _STATISTICS = ["n", "geometric_mean", "geometric_cv", "mean", "sd", "cv"]

@@ -9,13 +9,11 @@ from replicatebe._errors import InputError
 from replicatebe._files import output_path
 from replicatebe.analysis.describe import values_table
 from replicatebe.analysis.fit import Fit
-from replicatebe.data.analysis_set import AnalysisSet, covariate
+from replicatebe.data.analysis_set import AnalysisSet, covariate, formula_columns
 from replicatebe.data.options import LOG_BASES
-from replicatebe.data.selection import formula_columns
-from replicatebe.data.treatments import LETTERS
+from replicatebe.data.treatments import LETTERS, REFERENCE
 from replicatebe.io.cells import number
 from replicatebe.io.writing import write_csv, write_xpt
-from replicatebe.report import _provenance
 from replicatebe.report._study_tables import Analysis, EndpointView, endpoints
 from replicatebe.report._two_stage import Staged, stages_read
 
@@ -52,7 +50,7 @@ def write_data(result: Analysis | Staged, path: str | os.PathLike[str]) -> None:
         )
     stages = stages_read(result) if isinstance(result, Staged) else [endpoints(result)]
     each = [endpoint for stage in stages for endpoint in stage]
-    target = output_path(path, [".xpt", ".csv"], [own.study.file_sha256 for own in each])
+    target = output_path(path, [".xpt", ".csv"], [own.study.origin.file_sha256 for own in each])
     parts = list(map(_rows, each))
     if isinstance(result, Staged):
         for place, part in enumerate(parts):
@@ -101,7 +99,7 @@ def _analysed(study: AnalysisSet) -> pd.DataFrame:
 
 def _covariates(endpoint: EndpointView) -> dict[str, object]:
     study, result = endpoint.study, endpoint.result
-    formula = _provenance.formula(result, study) if isinstance(result, Fit) else result.fixed
+    formula = result.matrices.formula if isinstance(result, Fit) else result.evaluation.fixed
     named = (study.table.names[at] for at in sorted(formula_columns(study.table, formula)))
     names = [name for name in named if name not in study.reading.columns.values()]
     if taken := [name for name in names if name.upper() in LABELS]:
@@ -113,8 +111,7 @@ def _covariates(endpoint: EndpointView) -> dict[str, object]:
 
 def _left_out(study: AnalysisSet) -> pd.DataFrame:
     reading = study.reading
-    letters = dict.fromkeys(reading.test.split(", "), "T")
-    letters |= dict.fromkeys(reading.reference.split(", "), "R")
+    letters = {label: LETTERS[dose] for label, dose in study.doses.items() if dose <= REFERENCE}
     others = sorted({value.treatment for value in reading.excluded} - {*letters, ""})
     if any(set(sequence) - set("TR-") for sequence in study.design.sequences):
         letters |= dict(zip(others, LETTERS[2:], strict=False))  # as the sequences spell them

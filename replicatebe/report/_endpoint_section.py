@@ -1,6 +1,7 @@
 """The section of a study report on one endpoint: its decision, methods and model."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,36 +11,34 @@ from replicatebe._document import (
     NONE,
     Block,
     Bullets,
-    ColumnFormat,
     Heading,
     Picture,
     PrintedTable,
     Row,
     Text,
     amount,
-    capitalised,
     facts,
     printed,
 )
-from replicatebe.analysis import describe, printing
+from replicatebe._format import capitalised
+from replicatebe.analysis import describe
 from replicatebe.analysis.describe import omission_sentences
-from replicatebe.analysis.fit import Fit
+from replicatebe.analysis.fit import TREATMENTS, Fit, model_tables
 from replicatebe.analysis.outliers import FENCE
-from replicatebe.analysis.verdict import Verdict
+from replicatebe.analysis.verdict import (
+    Verdict,
+    printed_criteria_table,
+    printed_sensitivity_table,
+    workings,
+)
 from replicatebe.data.scale import BASE_NAMES
 from replicatebe.models.choice import TITLES
-from replicatebe.models.estimates import optional_cv
 from replicatebe.report._study_figures import NAMED_BEYOND
 from replicatebe.report._study_tables import EndpointView, Tables
 from replicatebe.rules.rule import regulation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def relation(text: str) -> str:
-    """Set a condition in proper signs."""
-    return text.replace(">=", "≥").replace("<=", "≤")
 
 
 def blocks(
@@ -65,7 +64,7 @@ def blocks(
             "outliers in CVwR, by each subject's first Reference value. The box spans the "
             "quartiles, and a subject beyond a fence is an outlier.",
         )
-        yield from _other_readings(endpoint, verdict)
+        yield from _sensitivity(endpoint, verdict)
     yield Heading("Methods")
     yield from map(Text, paragraphs(endpoint))
     yield Heading("Descriptive statistics")
@@ -76,7 +75,7 @@ def blocks(
         yield Text("The supporting model could not be fitted. The verdict does not need it.")
         return
     yield Heading("Supporting model, not used for the verdict" if endpoint.by_contrast else "Model")
-    yield from model_blocks(endpoint, fit, tables)
+    yield from model_blocks(endpoint, fit)
     whose = "supporting model" if endpoint.by_contrast else "model"
     yield from picture(
         "residuals",
@@ -91,17 +90,7 @@ def blocks(
 def _decision(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
     name, decimals, subjects = endpoint.name, endpoint.decimals, verdict.subjects
     yield Text(f"{regulation(verdict.rule).title}. {verdict.branch}")
-    rows = [
-        Row(
-            (capitalised(what), value, relation(condition), outcome),
-            "" if outcome == "met" else "alert",
-        )
-        for what, value, condition, outcome in verdict._printed_criteria
-    ]
-    header = ["Criterion", "Value", "Condition", "Outcome"]
-    yield PrintedTable(
-        "criteria", f"{name}: criteria, all of which must be met", header, "lrrr", rows
-    )
+    yield printed_criteria_table(verdict)
 
     def count(column: str) -> str:
         return str(subjects[column].sum()) if column in subjects else NONE
@@ -122,18 +111,11 @@ def _decision(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
     caption = f"{name}: estimates behind the verdict, with the ratio by {verdict.method}"
     header = ["Estimate", "Value", "Subjects"]
     yield PrintedTable("estimates", caption, header, "lrr", [Row(row) for row in estimates])
-    yield Text(f"To check by hand: {' '.join(printing.workings(verdict))}")
+    yield Text(f"To check by hand: {' '.join(workings(verdict))}")
 
 
-def _other_readings(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
-    header, *cells = printing.sensitivity_rows(verdict)
-    own = printing.outcome(verdict.passed)
-    rows = [Row([capitalised(row[0]), *row[1:]], "alert" * (row[-1] != own)) for row in cells]
-    caption = f"{endpoint.name}: the result under each other defensible reading"
-    note = "\n".join(
-        f"Not computed {problem}" for problem in printing.sensitivity_problems(verdict)
-    )
-    yield PrintedTable("sensitivity", caption, header, "lrrrrr", rows, note)
+def _sensitivity(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
+    yield printed_sensitivity_table(verdict)
     if verdict.groups:
         yield printed(
             "groups",
@@ -144,7 +126,7 @@ def _other_readings(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]
                 ("subjects", "Subjects", str),
                 *((key, key.title(), show.percent) for key in ("ratio", "lower", "upper")),
             ],
-            verdict.groups._test_sentence(),
+            verdict.groups.test_sentence,
         )
 
 
@@ -248,7 +230,7 @@ def _contrast(verdict: Verdict, column: str) -> str:
 
 
 def _decision_sentences(endpoint: EndpointView, verdict: Verdict) -> list[str]:
-    own = regulation(verdict.applied_rule)
+    own = regulation(verdict.evaluation.rule)
     sentences = [
         f"The rule was {verdict.rule}: {regulation(verdict.rule).title}, at a one-sided alpha of "
         f"{verdict.rule.alpha:g}."
@@ -285,10 +267,7 @@ def _decision_sentences(endpoint: EndpointView, verdict: Verdict) -> list[str]:
     return sentences
 
 
-TREATMENTS = {"T": "Test", "R": "Reference"}
-
-
-def model_blocks(endpoint: EndpointView, fit: Fit, tables: Tables) -> Iterator[Block]:
+def model_blocks(endpoint: EndpointView, fit: Fit) -> Iterator[Block]:
     """Give the fit, the least-squares means, the variances and the tests."""
     # Every caption says so, since a table may be copied out of the page on its own.
     name = endpoint.name + (", supporting model" if endpoint.by_contrast else "")
@@ -310,75 +289,8 @@ def model_blocks(endpoint: EndpointView, fit: Fit, tables: Tables) -> Iterator[B
         entries["-2 REML; AIC; BIC"] = f"{fit.m2reml:.4f}; {fit.aic:.4f}; {fit.bic:.4f}"
     yield facts("fits", f"{name}: the fit", entries)
     yield Bullets(fit.notes)
-    logs = "{:.6f}".format
-    means = tables["lsmeans"].sort_values("treatment", ascending=False)
-    yield printed(
-        "lsmeans",
-        f"{name}: geometric least-squares means, with their {level}",
-        means.assign(treatment=means["treatment"].map(TREATMENTS)),
-        [
-            ("treatment", "Treatment", None),
-            ("geometric_mean", "Geometric mean", amount),
-            ("lower", "Lower", amount),
-            ("upper", "Upper", amount),
-            ("estimate", "Mean of logs", logs),
-            ("se", "SE", logs),
-            ("df", "df", show.degrees),
-        ],
-    )
-    yield _variances(name, fit, endpoint.verdict is not None)
-    tests: list[ColumnFormat] = [("f", "F", "{:.4f}".format), ("pvalue", "p", show.pvalue)]
-    if "anova" in tables:
-        key, caption = "anova", "analysis of variance of the logs, with type III sums of squares"
-        middle: list[ColumnFormat] = [
-            ("df", "df", show.degrees),
-            ("sum_of_squares", "Sum of squares", logs),
-            ("mean_square", "Mean square", logs),
-        ]
-    else:
-        key, caption = "type3", "type III tests of the fixed effects"
-        middle = [
-            ("df_numerator", "Numerator df", show.degrees),
-            ("df", "Denominator df", show.degrees),
-        ]
-    note = "Effects between subjects are tested against subjects." * (fit.model == "A")
-    if fit.model == "A" and fit.design.missing:
-        tests.append(("pvalue_random", "p, synthesized", show.pvalue))
-        note += " The last column uses an error term from expected mean squares, as SAS's RANDOM."
-    columns: list[ColumnFormat] = [("effect", "Effect", None), *middle, *tests]
-    yield printed(key, f"{name}: {caption}", tables[key], columns, note)
-
-
-def _variances(name: str, fit: Fit, judged: bool) -> PrintedTable:
-    v, rows = fit.variances, []
-    for title, test, reference in [
-        ("Within subjects", v.within_test, v.within_reference),
-        ("Between subjects", v.between_test, v.between_reference),
-        ("Total", v.total_test, v.total_reference),
-    ]:
-        if test is None and reference is None:
-            continue
-        shared = fit.model in ("A", "B", "pooled")
-        parts = {"both treatments": test} if shared else {"Test": test, "Reference": reference}
-        for whose, variance in parts.items():
-            cv = NONE if variance is None else show.percent(optional_cv(variance))
-            rows.append(Row((f"{title}, {whose}", _six_decimals(variance), cv)))
-    if fit.model == "C":
-        rows += [
-            Row(("Covariance of Test and Reference", _six_decimals(v.covariance), NONE)),
-            Row(("Correlation of Test and Reference", _six_decimals(v.rho), NONE)),
-            Row(("Subject by formulation", _six_decimals(v.interaction), NONE)),
-        ]
-    note = "These are the model's estimates. The rule's CVwR and CVwT are estimated separately."
-    return PrintedTable(
-        "variances",
-        f"{name}: variance components of the logs",
-        ("Component", "Estimate", "CV"),
-        "lrr",
-        rows,
-        note if judged and fit.design.kind == "replicate" else "",
-    )
-
-
-def _six_decimals(value: float | None) -> str:
-    return show.NOT_ESTIMABLE if value is None else f"{value:.6f}"
+    means, variances, tests = model_tables(fit, name, endpoint.level)
+    if endpoint.verdict is not None and fit.design.kind == "replicate":
+        note = "These are the model's estimates. The rule's CVwR and CVwT are estimated separately."
+        variances = replace(variances, note=note)
+    yield from (means, variances, tests)

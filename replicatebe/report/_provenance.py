@@ -11,8 +11,7 @@ from replicatebe.analysis.assessment import Assessment
 from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.verdict import Verdict
 from replicatebe.data.analysis_set import AnalysisSet, Reading
-from replicatebe.models.effects import design_terms
-from replicatebe.noncompartmental import NCA
+from replicatebe.noncompartmental.result import NCA
 from replicatebe.rules.rule import Rule
 from replicatebe.simulation.scenario import arguments_of
 from replicatebe.validation.installation import NUMERICAL, environment
@@ -74,19 +73,6 @@ def _made(start: str, value: Any) -> str:
     return call(f"{start}rbe.{type(value).__name__}", named, {})
 
 
-def formula(fit: Fit, study: AnalysisSet) -> str | None:
-    """Give the fixed effects as `fit` takes them; None if they are the design's own."""
-    terms = fit._outcome.estimates.matrices.effects.terms
-    if terms == design_terms(study.design.kind == "parallel", "group" in study.reading.columns):
-        return None
-    columns = {name.casefold() for name in study.table.names}
-
-    def backticked(name: str) -> str:
-        return f"`{name}`" if name.casefold() in columns and not name.isidentifier() else name
-
-    return " + ".join(":".join(map(backticked, term)) for term in terms)
-
-
 def input_facts(source: Reading | NCA, name: str = "Input") -> dict[str, str]:
     """Name a table, and give its hash."""
     if source.file is None:
@@ -117,22 +103,23 @@ def of_nca(result: NCA) -> Iterator[Block]:
     return _repeated(result, [*before, last.replace("data", "result", 1)])
 
 
-def of_study(result: Assessment | Verdict | Fit, study: AnalysisSet) -> Iterator[Block]:
+def of_study(result: Assessment | Verdict | Fit, source: Reading | NCA) -> Iterator[Block]:
     """Give the provenance of a study's result."""
-    options = dict(study.options)
     if isinstance(result, Fit):
-        settings = result.method._asdict() | {"fixed": formula(result, study)}
-        text = call(
-            "result = rbe.fit",
-            ["data", literal(result.response)],
-            settings | {"optimizer": result.optimizer} | options,
-        )
+        settings = result.method._asdict() | {"fixed": result.matrices.formula}
+        settings |= {"optimizer": result.optimizer, **_options(result.matrices.study)}
+        text = call("result = rbe.fit", ["data", literal(result.response)], settings)
     else:
         verdicts = result if isinstance(result, Assessment) else {result.response: result}
-        fixed = next(iter(verdicts.values())).fixed
+        first = next(iter(verdicts.values())).evaluation
         rules = {name: verdict.rule for name, verdict in verdicts.items()}
-        text = call("result = rbe.assess", ["data", literal(rules)], {"fixed": fixed} | options)
+        settings = {"fixed": first.fixed, **_options(first.study)}
+        text = call("result = rbe.assess", ["data", literal(rules)], settings)
         if not isinstance(result, Assessment):
             text += f"[{literal(result.response)}]"
-    source = study.concentrations or study.reading
     return _repeated(source, [*reading_lines(source), text])
+
+
+def _options(study: AnalysisSet) -> dict[str, Any]:
+    dataset = study.observations.dataset
+    return dict(dataset.options if dataset.given_options is None else dataset.given_options)

@@ -18,15 +18,16 @@ from replicatebe._document import (
     Section,
     Text,
     amount,
-    capitalised,
     printed,
 )
-from replicatebe.analysis import describe, printing
-from replicatebe.analysis.assessment import Assessment
+from replicatebe._format import capitalised
+from replicatebe.analysis import describe
+from replicatebe.analysis.assessment import Assessment, headline, outcomes, result_cells, said_once
 from replicatebe.analysis.evaluation import ESTIMATES
+from replicatebe.analysis.explanations import printed_criteria
 from replicatebe.analysis.fit import Fit
-from replicatebe.analysis.printing import said_once
-from replicatebe.analysis.verdict import Verdict
+from replicatebe.analysis.reservations import is_shown
+from replicatebe.analysis.verdict import Verdict, outcome
 from replicatebe.report import _endpoint_section, _provenance
 from replicatebe.report._concentration_sections import concentration_sections
 from replicatebe.report._study_figures import study_figures
@@ -48,8 +49,8 @@ def study_page(result: Analysis) -> Document:
     finding, explanation, tone = _finding(result)
     subjects = len({subject for endpoint in each for subject in endpoint.study.subjects})
     kinetics = []
-    if study.concentrations is not None:
-        kinetics = concentration_sections(study.concentrations, analysed_in_any(each))
+    if each[0].concentrations is not None:
+        kinetics = concentration_sections(each[0].concentrations, analysed_in_any(each))
     return Document(
         title="Bioequivalence report",
         subtitle=" · ".join(
@@ -70,7 +71,10 @@ def study_page(result: Analysis) -> Document:
                 Section(_title(e), list(_endpoint_section.blocks(e, tables[e], pictures)))
                 for e in each
             ),
-            Section("Provenance", list(_provenance.of_study(result, study))),
+            Section(
+                "Provenance",
+                list(_provenance.of_study(result, each[0].concentrations or study.reading)),
+            ),
             Section("Exclusions and individual values", list(listings(tables))),
             *kinetics[1:],
         ],
@@ -80,9 +84,7 @@ def study_page(result: Analysis) -> Document:
 def _title(endpoint: EndpointView) -> str:
     verdict = endpoint.verdict
     return endpoint.name + (
-        f": {printing.outcome(verdict.passed)} under {verdict.rule.name}"
-        if verdict is not None
-        else ""
+        f": {outcome(verdict.passed)} under {verdict.rule.name}" if verdict is not None else ""
     )
 
 
@@ -97,16 +99,20 @@ def _finding(result: Analysis) -> tuple[str, str, str]:
             "plain",
         )
     verdicts = _verdicts(result)
-    tone = "good" if printing.is_shown(verdicts) else "open" if result.passed else "bad"
-    return printing.headline(verdicts), printing.outcomes(verdicts), tone
+    tone = "good" if is_shown(verdicts) else "open" if result.passed else "bad"
+    return headline(verdicts), outcomes(verdicts), tone
 
 
 def _cautions(result: Analysis) -> list[Block]:
     if isinstance(result, Fit):
         return [Bullets(result.warnings, "Warnings")]
     verdicts = _verdicts(result)
-    reserved = printing.attributed(verdicts, "reservations")
-    warned = [text for text in printing.attributed(verdicts, "warnings") if text not in reserved]
+    reserved = said_once({v.response: v.reservations for v in verdicts})
+    warned = [
+        text
+        for text in said_once({v.response: v.warnings for v in verdicts})
+        if text not in reserved
+    ]
     return [Bullets(reserved, "Reservations"), Bullets(warned, "Warnings")]
 
 
@@ -130,14 +136,16 @@ def _results(tables: dict[EndpointView, Tables]) -> PrintedTable:
         interval, level = show.span(result.ci(), decimals), show.level_name(endpoint.level)
         cells |= {level: interval} if len(levels) == 1 else {"Interval": f"{interval} ({level})"}
         if isinstance(result, Verdict):
+            judged = result_cells(result)
             cells |= {
                 "sWR": NONE if result.swr is None else f"{result.swr:.4f}",
-                "Rule": result.rule.name,
-                "Deciding criterion": found["criterion"],
-                "Verdict": printing.outcome(result.passed),
+                "Rule": judged["Rule"],
+                "Deciding criterion": judged["Criterion"],
+                "Verdict": judged["Verdict"],
             }
             notes += _remarks(endpoint, result)
-        rows.append(Row(list(cells.values()), "alert" * (cells.get("Verdict") == "FAIL")))
+        fails = isinstance(result, Verdict) and not result.passed
+        rows.append(Row(list(cells.values()), "alert" * fails))
     note = "\n".join(
         ["n counts the subjects analysed. Means are geometric least-squares means.", *notes]
     )
@@ -148,9 +156,9 @@ def _results(tables: dict[EndpointView, Tables]) -> PrintedTable:
 def _remarks(endpoint: EndpointView, verdict: Verdict) -> list[str]:
     """Say what the columns cannot show: the other criteria, and whatever made it fail."""
     others = [
-        f"{name} {value}, required {_endpoint_section.relation(condition)}, {outcome}"
-        for name, value, condition, outcome in verdict._printed_criteria
-        if outcome != "met" or not name.endswith(("confidence limit", "point estimate"))
+        f"{each.name} {each.value}, required {each.condition}, {each.outcome}"
+        for each in printed_criteria(verdict.evaluation)
+        if not (each.met and each.quantity.is_ratio)
     ]
     if endpoint.by_contrast:
         others.insert(0, "the Howe bound and the point estimate decide, not the interval")
@@ -210,7 +218,7 @@ def _entered_sentences(endpoint: EndpointView) -> list[str]:
 
 
 def _reading_sentences(endpoint: EndpointView) -> list[str]:
-    reading, concentrations = endpoint.study.reading, endpoint.study.concentrations
+    reading, concentrations = endpoint.study.reading, endpoint.concentrations
     in_their_section = concentrations.notes if concentrations else ()
     sentences = [s for s in describe.reading_sentences(reading) if s not in in_their_section]
     return sentences + ["No row was left out."] * (not reading.excluded)

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from replicatebe import _format as show
+from replicatebe.analysis.explanations import printed_criteria
 from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.outliers import Outliers
 from replicatebe.analysis.verdict import Verdict
@@ -16,7 +17,7 @@ from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.models.inference import variance_from_cv
 from replicatebe.report import _drawing as draw
 from replicatebe.report._study_tables import EndpointView
-from replicatebe.rules.decisions import limits_at
+from replicatebe.rules.decisions import Quantity, limits_at
 from replicatebe.rules.rule import regulation, unscaled_limits
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def endpoint_figures(endpoints: list[EndpointView]) -> dict[str, "Figure"]:
                 if len(residuals):
                     figures[f"residuals_{name}"] = _against_fitted(name, residuals)
                     figures[f"quantiles_{name}"] = _quantiles(name, residuals)
-            if verdict is not None and regulation(verdict.applied_rule).scales:
+            if verdict is not None and regulation(verdict.evaluation.rule).scales:
                 figures[f"limits_{name}"] = scaled_limits(endpoint, verdict)
             if verdict is not None and verdict.outliers:
                 figures[f"outliers_{name}"] = outlier_box(name, verdict.outliers)
@@ -189,7 +190,7 @@ def forest(endpoints: list[EndpointView]) -> "Figure":
     bars = [
         Bar(
             own.name, own.result.ratio, own.result.ci(), _interval_style(own, one_level),
-            _outcome(own, one_level), own.limits("confidence limit"), own.limits("point estimate"),
+            _outcome(own, one_level), own.limits(Quantity.INTERVAL), own.limits(Quantity.ESTIMATE),
         )
         for own in endpoints
     ]  # fmt: skip
@@ -262,21 +263,21 @@ def _outcome(endpoint: EndpointView, one_level: bool) -> str:
         return text if result.converged else f"NOT CONVERGED\n{text}"
     lines = [f"{'PASS' if result.passed else 'FAIL'} under {result.rule.name}", text]
     # The criteria that the axis cannot show, where they could explain the verdict.
-    for name, value, _, outcome in result._printed_criteria:
-        if name == "Howe bound":
-            lines.append(f"{name} {value}, {outcome}")
-        elif "sWT" in name and outcome != "met":
-            lines.append(f"sWT/sWR limit {outcome}")
+    for each in printed_criteria(result.evaluation):
+        if each.quantity is Quantity.HOWE_BOUND:
+            lines.append(f"{each.name} {each.value}, {each.outcome}")
+        elif each.quantity is Quantity.SD_RATIO and not each.met:
+            lines.append(f"sWT/sWR limit {each.outcome}")
     return "\n".join(lines)
 
 
 def scaled_limits(endpoint: EndpointView, verdict: Verdict) -> "Figure":
     """Draw a scaled rule's limits against CVwR, with this study on them."""
     assert verdict.cv_wr is not None
-    figure, own = draw.canvas(2.9), regulation(verdict.applied_rule)
+    figure, own = draw.canvas(2.9), regulation(verdict.evaluation.rule)
     axes, narrow = figure.subplots(), own.procedure == "fda-nti"
     cv = np.linspace(0.001, max(0.30 if narrow else 0.70, 1.15 * verdict.cv_wr), 1400)
-    scaled, limits = limits_at(verdict.applied_rule, variance_from_cv(cv))
+    scaled, limits = limits_at(verdict.evaluation.rule, variance_from_cv(cv))
     implied = scaled & (own.theta is not None)
     for limit, fixed in zip(limits, unscaled_limits(verdict.rule), strict=True):
         binding = np.full_like(cv, fixed) if narrow else np.where(implied, np.nan, limit)

@@ -11,11 +11,13 @@ import pandas as pd
 from replicatebe.analysis import describe
 from replicatebe.analysis.assessment import Assessment
 from replicatebe.analysis.evaluation import as_batch
+from replicatebe.analysis.explanations import deciding_criterion
 from replicatebe.analysis.fit import Fit
-from replicatebe.analysis.printing import deciding_criterion
 from replicatebe.analysis.verdict import Verdict
 from replicatebe.data.analysis_set import AnalysisSet, Exclusion
 from replicatebe.models.inference import cv_from_variance
+from replicatebe.noncompartmental.result import NCA, as_computed
+from replicatebe.rules.decisions import Quantity
 from replicatebe.rules.rule import regulation
 
 Analysis = Assessment | Verdict | Fit
@@ -50,13 +52,18 @@ class EndpointView:
     @property
     def interval_is_no_criterion(self) -> bool:
         """Whether a rule decided without the confidence interval."""
-        return self.verdict is not None and self.limits("confidence limit") is None
+        return self.verdict is not None and self.limits(Quantity.INTERVAL) is None
 
     @property
     def by_contrast(self) -> bool:
         """Whether this is FDA's scaled branch, where neither the model nor the interval decides."""
-        has_bound = self.verdict is not None and self.verdict.howe_bound is not None
-        return has_bound and self.interval_is_no_criterion
+        return self.verdict is not None and self.verdict.evaluation.by_contrast
+
+    @cached_property
+    def concentrations(self) -> NCA | None:
+        """The analysis that gave the values, with the profiles marked that were omitted."""
+        source = self.study.origin.concentrations
+        return as_computed(source, self.study.reading.omitted) if isinstance(source, NCA) else None
 
     @cached_property
     def analysed(self) -> frozenset[str]:
@@ -70,22 +77,19 @@ class EndpointView:
         has_both = as_batch(self.study).with_both()[0]
         return entered.intersection(itertools.compress(self.study.subjects, has_both))
 
-    def limits(self, criterion: str) -> tuple[float, float] | None:
-        """Give the limits of "confidence limit" or "point estimate", if the verdict used any."""
-        if self.verdict is None:
-            return None
-        criteria = self.verdict.criteria
-        found = criteria.loc[criteria["criterion"].str.endswith(criterion), "limit"]
-        return (float(found.min()), float(found.max())) if len(found) else None
+    def limits(self, quantity: Quantity) -> tuple[float, float] | None:
+        """Give the limits for the interval or the point estimate, if the verdict used any."""
+        return None if self.verdict is None else self.verdict.evaluation.limits_of(quantity)
 
 
 def endpoints(result: Analysis) -> list[EndpointView]:
     """List a result's endpoints."""
     if isinstance(result, Fit):
-        return [EndpointView(result._outcome.estimates.matrices.study, result, None, result)]
+        return [EndpointView(result.matrices.study, result, None, result)]
     verdicts = list(result.values()) if isinstance(result, Assessment) else [result]
     return [
-        EndpointView(verdict.analysis_set, verdict, verdict, verdict.fit) for verdict in verdicts
+        EndpointView(verdict.evaluation.study, verdict, verdict, verdict.fit)
+        for verdict in verdicts
     ]
 
 
@@ -155,12 +159,12 @@ def _results(endpoint: EndpointView) -> pd.DataFrame:
     means = endpoint.fit.lsmeans()["geometric_mean"] if endpoint.fit else {}
     row |= {"lsmean_test": means.get("T", np.nan), "lsmean_reference": means.get("R", np.nan)}
     if verdict is not None:
-        low, high = endpoint.limits("confidence limit") or _NO_LIMITS
+        low, high = endpoint.limits(Quantity.INTERVAL) or _NO_LIMITS
         row = {"rule": str(verdict.rule), **row, "limit_lower": low, "limit_upper": high}
         for name in ("cv_wr", "cv_wt", "swr", "swt", "howe_bound", "sd_ratio_upper"):
             row[name] = _or_nan(getattr(verdict, name))
         row |= {"scaled": verdict.scaled, "passed": verdict.passed}
-        row["criterion"] = deciding_criterion(verdict)
+        row["criterion"] = deciding_criterion(verdict.evaluation)
     return pd.DataFrame([row])
 
 

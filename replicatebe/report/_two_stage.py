@@ -14,12 +14,11 @@ from replicatebe._document import (
     Document,
     Picture,
     PrintedTable,
-    Row,
     Section,
     Text,
-    capitalised,
     facts,
 )
+from replicatebe._format import capitalised
 from replicatebe.report import _drawing as draw
 from replicatebe.report import _endpoint_section, _provenance, _study
 from replicatebe.report._concentration_sections import concentration_sections
@@ -30,8 +29,16 @@ from replicatebe.report._study_tables import (
     endpoint_tables,
     study_tables,
 )
-from replicatebe.two_stage.protocol import TITLES, Protocol
-from replicatebe.two_stage.results import Final, Interim, Tested
+from replicatebe.two_stage.protocol import TITLES, Protocol, arguments_of_plan, protocol_facts
+from replicatebe.two_stage.results import (
+    Final,
+    Interim,
+    Tested,
+    decisions_table,
+    explanation_of,
+    headline_of,
+    stage_workings,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,13 +46,13 @@ if TYPE_CHECKING:
 
 def plan_table(plan: Protocol) -> PrintedTable:
     """Tabulate what the protocol fixes."""
-    entries = {name: capitalised(text) for name, text in plan._facts().items()}
+    entries = {name: capitalised(text) for name, text in protocol_facts(plan).items()}
     return facts("plan", "What the protocol fixes", entries)
 
 
 def plan_line(plan: Protocol) -> str:
     """Write the call that makes the plan."""
-    return _provenance.call("plan = rbe.TwoStage", [repr(plan.method)], plan._arguments())
+    return _provenance.call("plan = rbe.TwoStage", [repr(plan.method)], arguments_of_plan(plan))
 
 
 Staged = Interim | Final
@@ -70,22 +77,22 @@ def _parts(result: Staged) -> list[_Part]:
     ]
 
     def fitted(own: Tested) -> EndpointView:
-        return EndpointView(
-            own.fit._outcome.estimates.matrices.study, own.fit, None, own.fit, own.level
-        )
+        return EndpointView(own.fit.matrices.study, own.fit, None, own.fit, own.level)
 
     return [
-        _Part(key, title, list(map(fitted, own._each)))
+        _Part(key, title, list(map(fitted, list(own.endpoints.values()))))
         for (key, title), own in zip(names, _analyses(result), strict=False)
     ]
 
 
 def stages_read(result: Staged) -> list[list[EndpointView]]:
     """Give each stage's endpoints as they were read, with no model."""
-    firsts = _analyses(result)[0]._each
+    firsts = list(_analyses(result)[0].endpoints.values())
     return [
         [EndpointView(study, own.fit, None, None) for study, own in zip(stage, firsts, strict=True)]
-        for stage in zip(*(own.analysis_sets for own in result._each), strict=True)
+        for stage in zip(
+            *(own.analysis_sets for own in list(result.endpoints.values())), strict=True
+        )
     ]
 
 
@@ -101,13 +108,13 @@ def staged_page(result: Staged) -> Document:
         subtitle=" · ".join(
             filter(None, [*files, stages[0][0].study.design.name, TITLES[result.plan.method]])
         ),
-        finding=result._headline(),
-        explanation=" ".join(result._explanation()),
+        finding=headline_of(result),
+        explanation=" ".join(explanation_of(result)),
         tone="good" if result.shown else "bad" if result.decision == "fail" else "open",
         opening=[
             Bullets(reserved, "Reservations"),
             Bullets([text for text in result.warnings if text not in reserved], "Warnings"),
-            _decisions("results", "Summary of results", result),
+            decisions_table(result, "results", "Summary of results"),
             Picture("forest", "The ratio (diamond) and its repeated interval.", _forest(result)),
         ],
         sections=[
@@ -134,21 +141,16 @@ def staged_page(result: Staged) -> Document:
     )
 
 
-def _decisions(name: str, caption: str, result: Staged) -> PrintedTable:
-    header, *cells = result._table()
-    rows = [Row(row, "alert" * (row[-1] == "FAIL")) for row in cells]
-    return PrintedTable(name, caption, header, "lnrrrrr", rows, "\n".join(result.notes), "dense")
-
-
 def _course(result: Staged) -> Iterator[Block]:
     yield plan_table(result.plan)
     for own in _analyses(result):
         if own is not result:
-            yield Text(f"At the interim analysis: {own._headline()}. {own.reason}")
-            yield _decisions("interim", "The interim analysis", own)
+            yield Text(f"At the interim analysis: {headline_of(own)}. {own.reason}")
+            yield decisions_table(own, "interim", "The interim analysis")
         when = "final" if isinstance(own, Final) else "interim"
-        for name, workings in own._workings().items():
-            yield Text(f"To check the {when} analysis of {name} by hand: {' '.join(workings)}")
+        for name, tested in own.endpoints.items():
+            workings = " ".join(stage_workings(own, tested))
+            yield Text(f"To check the {when} analysis of {name} by hand: {workings}")
 
 
 def _models(part: _Part) -> Iterator[Section]:
@@ -174,7 +176,7 @@ def _of(stage: str, section: Section) -> Section:
 def _kinetics(stages: list[list[EndpointView]]) -> Iterator[list[Section]]:
     """Give the sections on each stage's concentrations, or once on a table that holds both."""
     subjects = [analysed_in_any(each) for each in stages]
-    sources = [each[0].study.concentrations for each in stages]
+    sources = [each[0].concentrations for each in stages]
     if sources[0] and len({source and source.sha256 for source in sources}) == 1:
         yield concentration_sections(sources[0], frozenset().union(*subjects))
         return
@@ -184,7 +186,7 @@ def _kinetics(stages: list[list[EndpointView]]) -> Iterator[list[Section]]:
 
 
 def _provenance_of(result: Staged, stages: list[list[EndpointView]]) -> Iterator[Block]:
-    sources = [each[0].study.concentrations or each[0].study.reading for each in stages]
+    sources = [each[0].concentrations or each[0].study.reading for each in stages]
     names = ["stage1", "stage2"][: len(sources)]
     inputs: dict[str, str] = {}
     for number, source in enumerate(sources, 1):
@@ -200,7 +202,7 @@ def _provenance_of(result: Staged, stages: list[list[EndpointView]]) -> Iterator
     ]
     method = "final" if isinstance(result, Final) else "interim"
     responses = _provenance.literal(list(result.endpoints))
-    last = _provenance.call(f"result = plan.{method}", [*names, responses], result._given)
+    last = _provenance.call(f"result = plan.{method}", [*names, responses], result.options)
     yield Code(_provenance.IMPORT + "\n".join([*lines, plan_line(result.plan), last]))
 
 
@@ -245,7 +247,7 @@ def staged_tables(result: Staged) -> dict[str, pd.DataFrame]:
     rows: list[tuple[Any, ...]] = [
         (when, own.response, own.ratio, *own.ci(), own.level, *own.limits, own.decision)
         for when, analysis in zip(("interim", "final"), _analyses(result), strict=False)
-        for own in analysis._each
+        for own in list(analysis.endpoints.values())
     ]
     columns = ["analysis", "response", "ratio", "lower", "upper", "level"]
     columns += ["limit_lower", "limit_upper", "decision"]

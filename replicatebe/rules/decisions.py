@@ -1,6 +1,7 @@
 """The decision rules, on arrays over studies."""
 
 import math
+from enum import Enum
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -21,15 +22,28 @@ from replicatebe.rules.rule import Rule, regulation, unscaled_limits
 Rounding = Literal["estimates", "neither", "both"]
 
 
+class Quantity(Enum):
+    """What a criterion limits."""
+
+    INTERVAL = "confidence limit"
+    ESTIMATE = "point estimate"
+    HOWE_BOUND = "Howe bound"
+    SD_RATIO = "upper limit of sWT/sWR"
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether it is on the scale of T/R."""
+        return self in (Quantity.INTERVAL, Quantity.ESTIMATE)
+
+
 class Criterion(NamedTuple):
     """One criterion."""
 
-    name: str
+    quantity: Quantity
     value: Floats
     relation: str  # ">=" or "<="
     limit: Any
     applies: Any = True
-    is_ratio: bool = True
 
     @property
     def met(self) -> Bools:
@@ -49,7 +63,7 @@ class Decision(NamedTuple):
     limits: tuple[Floats, Floats]
     howe_bound: Floats
     sd_ratio_upper: Floats
-    checks: list[Criterion]
+    criteria: list[Criterion]
 
 
 def howe_upper_bound(*terms: tuple[Any, Any]) -> Any:
@@ -105,7 +119,7 @@ def decide(rule: Rule, evidence: RuleEstimates, rounding: Rounding = "estimates"
     bound = sd_ratio = np.full(len(scaled), math.nan)
     interval_applies: Any = own.procedure != "estimate"
     ratio_applies: Any = own.upper_cap is not None or own.procedure == "estimate"
-    checks = []
+    criteria = []
     if own.theta is not None:
         bound = scaled_bound(evidence.contrast, evidence.reference, own.theta, rule.alpha)
         if own.procedure == "fda-nti":
@@ -115,12 +129,10 @@ def decide(rule: Rule, evidence: RuleEstimates, rounding: Rounding = "estimates"
             bound = np.where(scaled, bound, np.nan)
             difference = Difference(*np.where(scaled, evidence.contrast, evidence.model))
             interval_applies, ratio_applies = ~scaled, scaled
-        checks.append(Criterion("Howe bound", bound, "<=", 0.0, scaled, is_ratio=False))
+        criteria.append(Criterion(Quantity.HOWE_BOUND, bound, "<=", 0.0, scaled))
     if own.needs_swt:
         sd_ratio = sd_ratio_bound(evidence.test, evidence.reference, rule.alpha)
-        checks.append(
-            Criterion("upper limit of sWT/sWR", sd_ratio, "<=", FDA_NTI_SD_RATIO, is_ratio=False)
-        )
+        criteria.append(Criterion(Quantity.SD_RATIO, sd_ratio, "<=", FDA_NTI_SD_RATIO))
 
     interval = difference.interval(rule.alpha)
     lower, upper, ratio = (
@@ -129,18 +141,18 @@ def decide(rule: Rule, evidence: RuleEstimates, rounding: Rounding = "estimates"
     )
     if rounding == "both":
         limits = rounded(limits[0], own.decimals), rounded(limits[1], own.decimals)
-    checks = [
-        Criterion("lower confidence limit", lower, ">=", limits[0], interval_applies),
-        Criterion("upper confidence limit", upper, "<=", limits[1], interval_applies),
-        *checks,
-        Criterion("point estimate", ratio, ">=", fixed[0], ratio_applies),
-        Criterion("point estimate", ratio, "<=", fixed[1], ratio_applies),
+    criteria = [
+        Criterion(Quantity.INTERVAL, lower, ">=", limits[0], interval_applies),
+        Criterion(Quantity.INTERVAL, upper, "<=", limits[1], interval_applies),
+        *criteria,
+        Criterion(Quantity.ESTIMATE, ratio, ">=", fixed[0], ratio_applies),
+        Criterion(Quantity.ESTIMATE, ratio, "<=", fixed[1], ratio_applies),
     ]
     failed = np.isnan(evidence.reference.variance) & own.needs_swr
     unmet = np.zeros_like(failed)
-    for check in checks:
-        failed |= check.applies & np.isnan(check.value)
-        unmet |= check.applies & ~check.met
+    for criterion in criteria:
+        failed |= criterion.applies & np.isnan(criterion.value)
+        unmet |= criterion.applies & ~criterion.met
     return Decision(
-        ~(failed | unmet), failed, scaled, difference, interval, limits, bound, sd_ratio, checks
+        ~(failed | unmet), failed, scaled, difference, interval, limits, bound, sd_ratio, criteria
     )

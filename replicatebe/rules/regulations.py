@@ -13,6 +13,7 @@ FDA_HVD_THETA = (math.log(1.25) / 0.25) ** 2
 FDA_NTI_THETA = (math.log(1 / 0.9) / 0.10) ** 2
 FDA_NTI_SD_RATIO = 2.5
 FEWEST_SUBJECTS = 12
+USUAL_ALPHA = 0.05
 # Binary fractions must not decide a value that lies exactly on an inclusive limit or a switch.
 EXACTLY = 1e-12
 FULL_REPLICATE, PARTIAL_REPLICATE = "TRTR|RTRT", "TRR|RTR|RRT"

@@ -10,7 +10,7 @@ import numpy as np
 from replicatebe import _checks
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
-from replicatebe.data.endpoints import KINDS, endpoint_kind
+from replicatebe.data.endpoints import KINDS, Endpoint
 from replicatebe.models.choice import COVARIANCES, DF_NAMES, TITLES, WITHIN, Method, choose
 from replicatebe.rules.estimates import contrast_weights, periods_cancel
 from replicatebe.rules.regulations import REGULATIONS, Regulation
@@ -103,9 +103,9 @@ def regulation(rule: Rule) -> Regulation:
     return own
 
 
-def for_endpoint(rule: Rule, response: str, sequences: Collection[str]) -> Rule:
-    """Give the rule as its text applies to a response of this name, in this design."""
-    kind = rule.endpoint or endpoint_kind(response)
+def for_endpoint(rule: Rule, endpoint: Endpoint, sequences: Collection[str]) -> Rule:
+    """Give the rule as its guideline applies to this endpoint, in this design."""
+    kind = rule.endpoint or endpoint.kind
     rule = replace(rule, endpoint=kind if kind in KINDS else None)
     return replace(rule, name="ema-hvd") if _is_beyond_who(rule, sequences) else rule
 

@@ -9,7 +9,8 @@ from scipy import special
 
 from replicatebe import _checks
 from replicatebe import _format as show
-from replicatebe._document import Block, Bullets, Code, Text, as_text, capitalised
+from replicatebe._document import Block, Bullets, Code, Text, as_text
+from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
 from replicatebe.simulation.spec import Matrix, SimulationSpec
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from replicatebe import _checks
 from replicatebe._errors import InputError
+from replicatebe.data.endpoints import endpoint_named
 from replicatebe.models.choice import Method
 from replicatebe.rules.rule import Rule, as_rule, for_endpoint, method_for, regulation
 from replicatebe.simulation.scenario import Scenario, assumptions, kind, require_scenario
@@ -226,7 +227,7 @@ def by_endpoint(argument: str, given: Any, names: list[str]) -> Mapping[str, Any
 def _named(name: str, scenario: Scenario, rule: str | Rule) -> SimulatedEndpoint:
     """Apply the rule as `assess` would to an endpoint of this name."""
     given = as_rule(rule)
-    applied = for_endpoint(given, name, require_scenario(scenario).sequences)
+    applied = for_endpoint(given, endpoint_named(name), require_scenario(scenario).sequences)
     return SimulatedEndpoint(
         name, scenario, given if regulation(applied) == regulation(given) else applied
     )

@@ -1,40 +1,35 @@
 """The interim and the final analysis of a real study."""
 
-import contextlib
-import dataclasses
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from replicatebe._errors import ConvergenceError, InputError
+from replicatebe._findings import Finding, reservation, warning
+from replicatebe._format import capitalised
 from replicatebe.analysis.evaluation import Evaluation, converged_fit, evaluate
 from replicatebe.analysis.fit import Fit
-from replicatebe.analysis.sources import Reread
+from replicatebe.analysis.plan import AnalysisPlan
+from replicatebe.analysis.reservations import as_judged
+from replicatebe.analysis.sensitivity import of_exclusions
 from replicatebe.data.analysis_set import AnalysisSet
-from replicatebe.data.selection import explaining_refusals
+from replicatebe.data.selection import Variant, explaining_refusals, vary
+from replicatebe.data.source import Frame
 from replicatebe.models import anova
 from replicatebe.models.inference import Difference, cv_from_variance
 from replicatebe.models.matrices import ModelMatrices
 from replicatebe.rules.rule import Rule, for_endpoint, method_for, unscaled_limits
 from replicatebe.two_stage import combination, decisions, wording
 from replicatebe.two_stage.decisions import EndpointInterim, EndpointPlan
-from replicatebe.two_stage.pooling import as_groups
 from replicatebe.two_stage.protocol import Protocol
-from replicatebe.two_stage.reading import require_different_subjects
-from replicatebe.two_stage.results import Analysed, Decision, Final, Interim, Tested, TestedEarly
+from replicatebe.two_stage.reading import Stages, as_groups, in_stage, read_stages
+from replicatebe.two_stage.results import Decision, Final, Interim, Tested, TestedEarly
 from replicatebe.two_stage.stages import Stage
-
-Result = TypeVar("Result", bound=Analysed[Any])
-
-
-class Asked(NamedTuple):
-    """An endpoint's rule, and how to prepare each stage that is to be analysed."""
-
-    rule: Rule
-    readers: Sequence[Reread]
 
 
 class _First(NamedTuple):
@@ -46,77 +41,82 @@ class _First(NamedTuple):
     look: EndpointInterim
 
 
-def interim(plan: Protocol, asked: Mapping[str, Asked], given: Mapping[str, Any]) -> Interim:
-    """Analyse stage 1."""
-    found = _interim(plan, _firsts(plan, asked), given)
-    return _unless_omitted(found, lambda: _interim(plan, _firsts(plan, asked, omit=None), given))
+def analyse_stages(
+    protocol: Protocol, plan: AnalysisPlan, sources: Sequence[Frame], column: str | None
+) -> Interim | Final:
+    """Analyse stage 1, or both stages. A study that ended with the first has no final analysis."""
+    stages, options = read_stages(sources, plan, column), {"stage": column, **plan.options}
+    result = _decide(protocol, plan, stages, options)
+    if len(stages) == 2 and isinstance(result, Interim):
+        raise InputError(wording.ended_early(result))
+    findings = list(_of_sensitivity(result, plan, stages))
+    endpoints = {
+        name: replace(tested, findings=(*findings, *tested.findings))
+        for name, tested in result.endpoints.items()
+    }
+    return replace(result, endpoints=endpoints)  # type: ignore[arg-type]
 
 
-def final(plan: Protocol, asked: Mapping[str, Asked], given: Mapping[str, Any]) -> Final:
-    """Analyse both stages, or refuse a study that ended with the first."""
-    for own in asked.values():
-        require_different_subjects(*(reread() for reread in own.readers))
-
-    def whole(**changes: Any) -> Interim | Final:
-        firsts = _firsts(plan, asked, **changes)
-        early = _interim(plan, firsts, given)
-        if early.decision != "continue":
-            return early
-        endpoints = {
-            name: _at_the_end(firsts[name], early[name], own.readers[1](**changes))
-            for name, own in asked.items()
-        }
-        return Final(
-            plan=plan,
-            decision="pass" if all(endpoints.values()) else "fail",
-            endpoints=endpoints,
-            interim=early,
-            notes=wording.final_notes(early, list(endpoints.values())),
-            _given=given,
-        )
-
-    found = whole()
-    if isinstance(found, Interim):
-        raise InputError(wording.ended_early(found))
-    return _unless_omitted(found, lambda: whole(omit=None))
+def _decide(
+    protocol: Protocol, plan: AnalysisPlan, stages: Stages, options: Mapping[str, Any]
+) -> Interim | Final:
+    firsts = {name: _first(protocol, rule, stages[0][name]) for name, rule in plan.rules.items()}
+    early = _interim(protocol, firsts, options)
+    if len(stages) == 1 or early.decision != "continue":
+        return early
+    endpoints = {name: _at_the_end(firsts[name], early[name], stages[1][name]) for name in firsts}
+    return Final(
+        plan=protocol,
+        decision="pass" if all(endpoints.values()) else "fail",
+        endpoints=endpoints,
+        interim=early,
+        notes=wording.final_notes(early, list(endpoints.values())),
+        options=options,
+    )
 
 
-def _unless_omitted(found: Result, with_everyone: Any) -> Result:
-    """Add a reservation if the subjects whom the user omitted would change the outcome."""
-    if any(study.reading.omitted for own in found._each for study in own.analysis_sets):
-        with contextlib.suppress(InputError, ConvergenceError):  # their values may be unusable
-            if (other := with_everyone().decision) != found.decision:
-                text = f"With the omitted subjects and periods, the decision would be: {other}."
-                endpoints = {
-                    name: dataclasses.replace(own, reservations=(text, *own.reservations))
-                    for name, own in found.endpoints.items()
+def _of_sensitivity(
+    primary: Interim | Final, plan: AnalysisPlan, stages: Stages
+) -> Iterator[Finding]:
+    """Decide again with each variant of the values, which applies to all stages and endpoints."""
+    variants: dict[tuple[str, str], dict[tuple[int, str], Variant]] = defaultdict(dict)
+    for number, stage in enumerate(stages):
+        for name, study in stage.items():
+            for analysis in of_exclusions(study):
+                assert analysis.variant
+                variants[analysis.code, analysis.description][number, name] = analysis.variant
+    for (code, description), each in variants.items():
+        try:
+            varied = [
+                {
+                    name: vary(study, each[n, name]) if (n, name) in each else study
+                    for name, study in stage.items()
                 }
-                return dataclasses.replace(found, endpoints=endpoints)
-    return found
+                for n, stage in enumerate(stages)
+            ]
+            decision = _decide(primary.plan, plan, varied, {}).decision
+        except (InputError, ConvergenceError) as error:
+            message = "The decision could not be computed {analysis}: {problem}"
+            yield warning("not-computed", message, analysis=description, problem=str(error))
+            continue
+        if decision != primary.decision:
+            message = "{analysis}, the decision would be: {decision}."
+            yield reservation(code, message, analysis=capitalised(description), decision=decision)
 
 
-def _firsts(plan: Protocol, asked: Mapping[str, Asked], **changes: Any) -> dict[str, _First]:
-    found = {}
-    for name, (rule, readers) in asked.items():
-        study = readers[0](**changes)
-        sequences = tuple(study.design.sequences)
-        setting = EndpointPlan(
-            plan, rule, sequences, method_for(rule, study.design.kind, sequences)
-        )
-        decisions.require_potvin_design(plan, sequences, setting.method)
-        evaluation, stage = _evaluated(study, rule, 1)
-        found[name] = _First(setting, evaluation, stage, decisions.interim(setting, stage))
-    return found
+def _first(plan: Protocol, rule: Rule, study: AnalysisSet) -> _First:
+    sequences = tuple(study.design.sequences)
+    setting = EndpointPlan(plan, rule, sequences, method_for(rule, study.design.kind, sequences))
+    decisions.require_potvin_design(plan, sequences, setting.method)
+    evaluation, stage = _evaluated(study, rule, 1)
+    return _First(setting, evaluation, stage, decisions.interim(setting, stage))
 
 
 def _evaluated(study: AnalysisSet, rule: Rule, number: int) -> tuple[Evaluation, Stage]:
-    try:
-        with explaining_refusals(study):
-            found = evaluate(study, for_endpoint(rule, study.response, ()), None)
-    except (InputError, ConvergenceError) as error:
-        raise type(error)(f"Stage {number}: {error}") from None
-    statistics = _fit(found)._outcome.estimates.matrices.statistics
-    return found, Stage.of(found.estimates.model, statistics, study.design.kind == "parallel")
+    with in_stage(number), explaining_refusals(study):
+        evaluation = evaluate(study, for_endpoint(rule, study.endpoint, ()), None)
+    statistics, is_parallel = _fit(evaluation).matrices.statistics, study.design.kind == "parallel"
+    return evaluation, Stage.of(evaluation.estimates.model, statistics, is_parallel)
 
 
 def _fit(found: Evaluation) -> Fit:
@@ -124,7 +124,7 @@ def _fit(found: Evaluation) -> Fit:
     return found.fit
 
 
-def _interim(plan: Protocol, firsts: Mapping[str, _First], given: Mapping[str, Any]) -> Interim:
+def _interim(plan: Protocol, firsts: Mapping[str, _First], options: Mapping[str, Any]) -> Interim:
     course = decisions.interim_decision([first.look for first in firsts.values()])
     endpoints = {name: _at_the_interim(first) for name, first in firsts.items()}
     n2, (setting, *_) = int(course.n2[0]), next(iter(firsts.values()))
@@ -134,7 +134,7 @@ def _interim(plan: Protocol, firsts: Mapping[str, _First], given: Mapping[str, A
         n2=n2,
         endpoints=endpoints,
         notes=wording.interim_notes(setting, n2, list(endpoints.values())),
-        _given=given,
+        options=options,
     )
 
 
@@ -176,10 +176,9 @@ def _at_the_interim(first: _First) -> TestedEarly:
         cv=cv,
         power=float(power[0]),
         futile=futile,
-        reservations=wording.reservations(evaluation, own.rule, studies, look.passed[0], untried),
-        warnings=(*untried, *fit.warnings),
+        findings=wording.findings(evaluation, own.rule, studies, fit, look.passed[0], untried),
         _interval=_pair(stage.difference.interval(alpha)),
-        applied_rule=evaluation.rule,
+        endpoint=as_judged(evaluation.study.endpoint, own.rule),
         analysis_sets=studies,
         **of_combination,
     )
@@ -191,9 +190,7 @@ def _at_the_end(first: _First, early: TestedEarly, study: AnalysisSet) -> Tested
     if plan.critical_value is None:
         decisions.require_potvin_design(plan, study.design.sequences, own.method)
         fit = converged_fit(ModelMatrices.of(as_groups(*studies)), own.method)
-        statistics = ModelMatrices.of(
-            study
-        ).statistics  # too few subjects for a fit of their own are fine
+        statistics = ModelMatrices.of(study).statistics  # too few subjects for a fit are fine
         second = Stage.of(anova.batch_difference(statistics), statistics, is_parallel=False)
         ratio, interval = fit.ratio, fit.ci(1 - 2 * plan.levels[1])
     else:
@@ -210,7 +207,9 @@ def _at_the_end(first: _First, early: TestedEarly, study: AnalysisSet) -> Tested
     doubts = [*untried, *wording.final_doubts(own, studies, (before, second), interval)]
     level, reason = 1 - 2 * plan.stage_levels[1], wording.final_reason(plan, passed)
     if early.passed and not plan.retest:
-        doubts += [f"{early.response} would fail if it were tested again."] * (not passed)
+        doubts += [
+            reservation("fails-retest", f"{early.response} would fail if it were tested again.")
+        ] * (not passed)
         passed, ratio, interval, level, z = True, early.ratio, early.ci(), early.level, early.z
         reason = "It passed at stage 1, and the plan does not test it again."
     return Tested(
@@ -222,9 +221,8 @@ def _at_the_end(first: _First, early: TestedEarly, study: AnalysisSet) -> Tested
         level=level,
         z=z,
         fit=fit,
-        reservations=wording.reservations(evaluation, own.rule, studies, passed, doubts),
-        warnings=tuple(dict.fromkeys((*early.warnings, *study.reading.warnings, *fit.warnings))),
+        findings=wording.findings(evaluation, own.rule, studies, fit, passed, doubts),
         _interval=interval if interval[0] < interval[1] else (math.nan, math.nan),
-        applied_rule=evaluation.rule,
+        endpoint=as_judged(evaluation.study.endpoint, own.rule),
         analysis_sets=studies,
     )

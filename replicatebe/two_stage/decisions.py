@@ -15,15 +15,16 @@ from scipy import special
 from replicatebe import _format as show
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe._errors import InputError
-from replicatebe.analysis.reservations import USUAL_ALPHA
+from replicatebe._findings import Finding, reservation
 from replicatebe.models.choice import Method
 from replicatebe.models.inference import STANDARD_LIMITS, Difference, t_quantile
 from replicatebe.planning.sample_size import LARGEST_STUDY
 from replicatebe.rules.decisions import decide
 from replicatebe.rules.estimates import RuleEstimates
+from replicatebe.rules.regulations import USUAL_ALPHA
 from replicatebe.rules.rule import Rule, unscaled_limits
 from replicatebe.two_stage import combination
-from replicatebe.two_stage.protocol import FEWEST_FOR_POTVIN, TITLES, Protocol
+from replicatebe.two_stage.protocol import FEWEST_FOR_POTVIN, TITLES, Protocol, least_n2
 from replicatebe.two_stage.stages import (
     PerLimit,
     PowerTarget,
@@ -46,7 +47,7 @@ class EndpointPlan(NamedTuple):
     @property
     def least_n2(self) -> int:
         """The smallest stage 2."""
-        return self.plan._least_n2(len(self.sequences), self.method)
+        return least_n2(self.plan, len(self.sequences), self.method)
 
     def distances(self, log_ratio: Any, unit: Floats) -> PerLimit:
         """Give the distances from a log ratio to the limits."""
@@ -223,7 +224,7 @@ def require_potvin_design(plan: Protocol, sequences: Collection[str], method: Me
         )
 
 
-def potvin_warnings(plan: Protocol, rule: Rule, subjects: int, cv: float) -> list[str]:
+def potvin_warnings(plan: Protocol, rule: Rule, subjects: int, cv: float) -> list[Finding]:
     """Warn if the levels were not simulated for this plan, first stage and CV."""
     if not plan.is_potvin:
         return []
@@ -243,8 +244,9 @@ def potvin_warnings(plan: Protocol, rule: Rule, subjects: int, cv: float) -> lis
         "a reserve of subjects": plan.reserve > 0,
     }
     unsimulated = [text for text, holds in departures.items() if holds]
-    return [
+    message = (
         f"The levels of {TITLES[plan.method]} hold only for the settings that they were simulated "
         f"for, and those do not include {', or '.join(unsimulated)}. Show the type I error with "
         "`simulate` at a true ratio on the limit, or use the method maximum."
-    ] * bool(unsimulated)
+    )
+    return [reservation("levels-not-simulated", message)] * bool(unsimulated)

@@ -4,19 +4,20 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import pandas as pd
 
-from replicatebe import _format as show
+from replicatebe._document import Bullets, as_text
 from replicatebe._errors import InputError
+from replicatebe.analysis.plan import AnalysisPlan
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.source import Frame
 from replicatebe.simulation.scenario import Scenario
 from replicatebe.simulation.spec import Scenarios
-from replicatebe.two_stage import analysis, simulation
-from replicatebe.two_stage.protocol import Protocol
-from replicatebe.two_stage.reading import stage_readers
+from replicatebe.two_stage import simulation
+from replicatebe.two_stage.analysis import analyse_stages
+from replicatebe.two_stage.protocol import Protocol, protocol_facts
 from replicatebe.two_stage.results import Final, Interim
 
 Responses = str | Sequence[str]
@@ -62,8 +63,8 @@ class TwoStage(Protocol):
             stage: The column of stages, if it is not called so.
             options: How to understand the table, as in `fit`.
         """
-        asked = self._asked([stage1], response, stage, options)
-        return analysis.interim(self, asked, {"stage": stage, **options})
+        plan = self._analysis_plan(response, options)
+        return cast(Interim, analyse_stages(self, plan, [stage1], stage))
 
     def final(
         self,
@@ -85,8 +86,8 @@ class TwoStage(Protocol):
         if response is None and isinstance(stage2, str | list | tuple):
             stage2, response = None, stage2
         tables = [stage1, stage1 if stage2 is None else stage2]
-        asked = self._asked(tables, response, stage, options)
-        return analysis.final(self, asked, {"stage": stage, **options})
+        plan = self._analysis_plan(response, options)
+        return cast(Final, analyse_stages(self, plan, tables, stage))
 
     def simulate(
         self,
@@ -115,16 +116,15 @@ class TwoStage(Protocol):
     def summary(self) -> str:
         """Describe the plan."""
         rules = self.rule if isinstance(self.rule, Mapping) else {"every endpoint": self.rule}
-        facts = {f"Rule for {name}": str(rule) for name, rule in rules.items()} | self._facts()
-        lines = show.bullets("A study in two stages", (f"{k}: {v}" for k, v in facts.items()))
-        return "\n".join(lines[1:])
+        facts = {f"Rule for {name}": str(rule) for name, rule in rules.items()} | protocol_facts(
+            self
+        )
+        return as_text([Bullets([f"{k}: {v}" for k, v in facts.items()], "A study in two stages")])
 
     def __repr__(self) -> str:
         return self.summary()
 
-    def _asked(
-        self, tables: list[Frame], response: Any, stage: str | None, options: Mapping[str, Any]
-    ) -> dict[str, analysis.Asked]:
+    def _analysis_plan(self, response: Any, options: Mapping[str, Any]) -> AnalysisPlan:
         by_name = self.rule if isinstance(self.rule, Mapping) else None
         names = (
             [response] if isinstance(response, str) else by_name if response is None else response
@@ -138,9 +138,5 @@ class TwoStage(Protocol):
                 f"The plan has rules for {', '.join(by_name)}, and all of them decide together. "
                 "Name those endpoints, or none."
             )
-        return {
-            name: analysis.Asked(
-                by_name[name] if by_name else self.rule, stage_readers(tables, name, stage, options)
-            )
-            for name in names
-        }
+        rules = {name: by_name[name] if by_name else self.rule for name in names}
+        return AnalysisPlan.of(rules, None, options)

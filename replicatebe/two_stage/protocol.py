@@ -74,6 +74,7 @@ class Protocol:
 
     @property
     def is_potvin(self) -> bool:
+        """Whether the stages are pooled, and not combined."""
         return self.method not in WEIGHTS
 
     @property
@@ -94,59 +95,63 @@ class Protocol:
         level = float(special.ndtr(-self.critical_value))
         return level, level
 
-    def _least_n2(self, sequences: int, method: Method) -> int:
-        """Give the smallest stage 2, in equal sequences."""
-        possible = FEWEST_FOR_POTVIN if self.is_potvin else FEWEST_PER_SEQUENCE * sequences
-        least = self.min_n2 or (FEWEST_FOR_MODEL_C if method.model == "C" else 0)
-        return -(-max(least, possible) // sequences) * sequences
-
-    def _arguments(self) -> dict[str, Any]:
-        """Give the arguments, after the method, that make this plan again."""
-        usual = Protocol(self.method)
-        found = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
-        always = ("rule", "ratio", "power")
-        return {k: own for k, own in found.items() if k in always or own != getattr(usual, k)}
-
-    def _facts(self) -> dict[str, str]:
-        """Word the protocol."""
-        first, second = (f"{level:.4g}" for level in self.stage_levels)
-        levels = f"{first} at both stages" if first == second else f"{first}, then {second}"
-        method = TITLES[self.method]
-        if self.critical_value is not None:
-            method += f" (Maurer, Jones and Chen), weighing stage 1 by {_either(self.weights)}"
-            levels += f" (a normal score of {self.critical_value:.4f})"
-        usual = f"{FEWEST_PER_SEQUENCE} per sequence ({FEWEST_FOR_MODEL_C} with FDA's mixed model)"
-        least = f"{self.min_n2 or FEWEST_FOR_POTVIN} subjects"
-        stops = [*["power"] * self.is_potvin, *self.futility]
-        limits = [
-            f"at least {least if self.min_n2 or self.is_potvin else usual}",
-            *[f"at most {self.max_n} in all"] * bool(self.max_n),
-            *[f"{100 * self.reserve:g}% more for losses"] * bool(self.reserve),
-        ]
-        return {
-            "Method": method,
-            "One-sided level": f"{levels}, for an overall alpha of {self.alpha:g}",
-            "Stage 2": f"sized for a power of {100 * self.power:g}% ({self.power_method}) at a "
-            f"ratio of {show.percent(self.ratio)}" + "".join(f"; {text}" for text in limits),
-            "Stop without passing": "; ".join(f"if {self._futile(name)}" for name in stops)
-            or "never",
-        }
-
-    def _futile(self, name: str) -> str:
-        """Word a rule of futility."""
-        setting = self.futility.get(name)
-        if name == "power":
-            return f"stage 1 alone had a power of at least {100 * self.power:g}%"
-        if name == "n":
-            return f"more than {setting} subjects would be needed in all"
-        if name == "ratio":
-            return f"the estimate lies outside {show.span(setting)}"
-        return f"the {show.level_name(1 - 2 * self.alpha)} lies wholly outside {show.span(setting)}"
-
     def to_dict(self) -> dict[str, Any]:
         """Give the plan as plain JSON types."""
         derived = ("alpha", "critical_value", "stage_levels")
         return public_fields(self, **{name: getattr(self, name) for name in derived})
+
+
+def least_n2(plan: Protocol, sequences: int, method: Method) -> int:
+    """Give the smallest stage 2, in equal sequences."""
+    possible = FEWEST_FOR_POTVIN if plan.is_potvin else FEWEST_PER_SEQUENCE * sequences
+    least = plan.min_n2 or (FEWEST_FOR_MODEL_C if method.model == "C" else 0)
+    return -(-max(least, possible) // sequences) * sequences
+
+
+def arguments_of_plan(plan: Protocol) -> dict[str, Any]:
+    """Give the arguments, after the method, that make this plan again."""
+    usual = Protocol(plan.method)
+    found = {field.name: getattr(plan, field.name) for field in fields(plan)[1:]}
+    always = ("rule", "ratio", "power")
+    return {k: own for k, own in found.items() if k in always or own != getattr(usual, k)}
+
+
+def protocol_facts(plan: Protocol) -> dict[str, str]:
+    """Word the protocol."""
+    first, second = (f"{level:.4g}" for level in plan.stage_levels)
+    levels = f"{first} at both stages" if first == second else f"{first}, then {second}"
+    method = TITLES[plan.method]
+    if plan.critical_value is not None:
+        method += f" (Maurer, Jones and Chen), weighing stage 1 by {_either(plan.weights)}"
+        levels += f" (a normal score of {plan.critical_value:.4f})"
+    usual = f"{FEWEST_PER_SEQUENCE} per sequence ({FEWEST_FOR_MODEL_C} with FDA's mixed model)"
+    least = f"{plan.min_n2 or FEWEST_FOR_POTVIN} subjects"
+    stops = [*["power"] * plan.is_potvin, *plan.futility]
+    limits = [
+        f"at least {least if plan.min_n2 or plan.is_potvin else usual}",
+        *[f"at most {plan.max_n} in all"] * bool(plan.max_n),
+        *[f"{100 * plan.reserve:g}% more for losses"] * bool(plan.reserve),
+    ]
+    return {
+        "Method": method,
+        "One-sided level": f"{levels}, for an overall alpha of {plan.alpha:g}",
+        "Stage 2": f"sized for a power of {100 * plan.power:g}% ({plan.power_method}) at a "
+        f"ratio of {show.percent(plan.ratio)}" + "".join(f"; {text}" for text in limits),
+        "Stop without passing": "; ".join(f"if {futility_rule(plan, name)}" for name in stops)
+        or "never",
+    }
+
+
+def futility_rule(plan: Protocol, name: str) -> str:
+    """Word a rule of futility."""
+    setting = plan.futility.get(name)
+    if name == "power":
+        return f"stage 1 alone had a power of at least {100 * plan.power:g}%"
+    if name == "n":
+        return f"more than {setting} subjects would be needed in all"
+    if name == "ratio":
+        return f"the estimate lies outside {show.span(setting)}"
+    return f"the {show.level_name(1 - 2 * plan.alpha)} lies wholly outside {show.span(setting)}"
 
 
 def _either(numbers: Sequence[float]) -> str:

@@ -1,87 +1,80 @@
-"""Find each stage's rows, in a table of its own or in one with a column of stages."""
+"""Each stage's analysis sets, from one table or two, and both stages pooled as one study."""
 
+import contextlib
+import dataclasses
 import functools
+import hashlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from replicatebe._errors import InputError
-from replicatebe._findings import Findings, listing, option, quoted
-from replicatebe.analysis.sources import Reread, reader
-from replicatebe.data.analysis_set import AnalysisSet
-from replicatebe.data.exclusions import Part, UnknownSubjectError
-from replicatebe.data.layouts import without_units_row
+from replicatebe._errors import ConvergenceError, InputError, opened_with
+from replicatebe._findings import listing, option, quoted
+from replicatebe.analysis.plan import AnalysisPlan, read_dataset
+from replicatebe.data.analysis_set import AnalysisSet, Reading
+from replicatebe.data.dataset import Dataset
 from replicatebe.data.names import design_role, words
-from replicatebe.data.options import as_list, check_options
-from replicatebe.data.source import Frame, as_frame
-from replicatebe.data.values import in_an_endpoint
+from replicatebe.data.options import as_list, for_each_table
+from replicatebe.data.records import plain_ids
+from replicatebe.data.source import Frame
 from replicatebe.io.cells import labels, text
-from replicatebe.io.table import Table, as_table
-from replicatebe.noncompartmental import NCA
+from replicatebe.io.table import Table
 
 _PLAIN_NAME = re.compile(r"(?:study |trial |a)?stage ?(?:n|no|nr|num|number|id)?")
+
+
 _ENTRY = re.compile(r"(?:stage|s)? ?(?:(0?1|1 st|i|one|first)|(0?2|2 nd|ii|two|second))(?: stage)?")
 
 
-def stage_readers(
-    sources: Sequence[Frame], response: str, column: str | None, options: Mapping[str, Any]
-) -> list[Reread]:
-    """Give a function that prepares the endpoint for each stage. sources: a table for each."""
-    check_options(options)
-    tables = [_table(source) for source in sources]
+Stages = list[dict[str, AnalysisSet]]  # for each stage, by endpoint
+
+
+def read_stages(sources: Sequence[Frame], plan: AnalysisPlan, column: str | None) -> Stages:
+    """Read a table for each stage. One that is given twice holds both, and is read once."""
     is_shared = len(sources) == 2 and sources[0] is sources[1]
-    readers, unknown = [], set[object]()
-    for number, (source, table) in enumerate(zip(sources, tables, strict=True), 1):
-        own = dict(options) | _stage_rows(table, number, column, options, is_shared)
-        own["exclude"] = [  # an entry need be in only one of the tables
-            entry
-            for entry in as_list(options.get("exclude"))
-            if in_an_endpoint(table, text(entry))
-            or not any(in_an_endpoint(other, text(entry)) for other in tables)
-        ] or None
-        try:
-            may_lack = len(sources) == 2 and not is_shared
-            readers.append(_reader(source, response, own, unknown if may_lack else None))
-        except InputError as error:
-            raise InputError(f"Stage {number}: {error}") from None
-    return readers
+
+    def read(source: Frame, numbers: list[int], options: Any) -> Stages:
+        with in_stage(None if is_shared else numbers[0]):
+            dataset = read_dataset(source, list(plan.rules), options)
+        parts = [_stage_of(dataset, number, column, is_shared) for number in numbers]
+        return [_analysis_sets(plan, *each) for each in zip(parts, numbers, strict=True)]
+
+    if is_shared:
+        stages = read(sources[0], [1, 2], plan.options)
+    else:
+        readers = [functools.partial(read, each, [n]) for n, each in enumerate(sources, 1)]
+        stages = [stage for (stage,) in for_each_table(readers, plan.options)]
+    for name in plan.rules if len(stages) == 2 else ():
+        _require_different_subjects(stages[0][name], stages[1][name])
+    return stages
 
 
-def _table(source: Frame) -> Table:
-    frame = source.table if isinstance(source, NCA) else as_frame(source)
-    return without_units_row(as_table(frame), Findings())
+@contextlib.contextmanager
+def in_stage(number: int | None) -> Iterator[None]:
+    """Name the stage in a refusal."""
+    try:
+        yield
+    except (InputError, ConvergenceError) as error:
+        raise opened_with(error, f"Stage {number}: " * bool(number)) from None
 
 
-def _reader(source: Frame, response: str, own: Any, unknown: set[object] | None) -> Reread:
-    """Leave to the other table the omitted subjects whom this one lacks, and add them to a set."""
-    while True:
-        reread = functools.cache(reader(source, response, None, own))
-        try:
-            _require_one_stage(reread())
-        except UnknownSubjectError as error:
-            if unknown is None or error.whom in unknown:
-                raise
-            unknown.add(error.whom)
-            own = own | {"omit": {k: why for k, why in own["omit"].items() if k != error.whom}}
-        else:
-            return reread
+def _analysis_sets(plan: AnalysisPlan, dataset: Dataset, number: int) -> dict[str, AnalysisSet]:
+    with in_stage(number):
+        studies = plan.analysis_sets(dataset)
+        for name, _, is_stage in (each for study in studies.values() for each in study.unmodelled):
+            if is_stage:
+                raise InputError(
+                    f"Column {quoted(name)} may hold the stages. If it does, say "
+                    f"{option('stage', name)}; if not, {option('ignore', name)}."
+                )
+    return studies
 
 
-def _require_one_stage(study: AnalysisSet) -> None:
-    for name in study.unmodelled:
-        if design_role(name) == "stage":
-            raise InputError(
-                f"Column {quoted(name)} may hold the stages. If it does, say "
-                f"{option('stage', name)}; if not, {option('ignore', name)}."
-            )
-
-
-def _stage_rows(
-    table: Table, number: int, column: str | None, options: Mapping[str, Any], is_shared: bool
-) -> dict[str, Any]:
-    """Give the `where` that chooses a stage, if the table has a column of stages."""
+def _stage_of(dataset: Dataset, number: int, column: str | None, is_shared: bool) -> Dataset:
+    """Keep one stage's rows, if the table has a column of stages."""
+    table, options = dataset.table, dataset.options
     at = _stage_column(table, options) if column is None else table.find_option(column, "stage")
     if at is None:
         if is_shared:
@@ -89,7 +82,7 @@ def _stage_rows(
                 f"One table was given for both stages, and it has no column of stages. Name that "
                 f"with {option('stage')}, or give a table for each stage."
             )
-        return {}
+        return dataset
     name, coded = table.names[at], labels(table.columns[at])
     stages = {entry: _stage_number(entry) for entry in coded.names}
     filled = np.any([labels(own).codes >= 0 for own in table.columns], axis=0)
@@ -107,10 +100,9 @@ def _stage_rows(
             f"The table given for stage {number} has only {listing(stages)} in column "
             f"{quoted(name)}. Give stage 1 first and stage 2 second, or one table with both."
         )
-    where = options.get("where") or {}
-    if any(at in table.matches(chosen) for chosen in where):
+    if any(at in table.matches(chosen) for chosen in options.get("where") or {}):
         raise InputError(f"The stages are chosen for you; take {quoted(name)} out of where.")
-    return {"where": {**where, name: Part(entries)}}
+    return dataset.part(at, entries)
 
 
 def _stage_column(table: Table, options: Mapping[str, Any]) -> int | None:
@@ -130,11 +122,78 @@ def _stage_number(entry: str) -> int:
     return (match.lastindex or 0) if match else 0
 
 
-def require_different_subjects(first: AnalysisSet, second: AnalysisSet) -> None:
-    """Refuse a subject who is in both stages."""
-    if twice := [subject for subject in second.subjects if subject in set(first.subjects)]:
+def _require_different_subjects(first: AnalysisSet, second: AnalysisSet) -> None:
+    """Refuse a subject who is in both stages, however the id is spelled there."""
+    earlier = set(plain_ids(first.subjects))
+    twice = [
+        s
+        for s, plain in zip(second.subjects, plain_ids(second.subjects), strict=True)
+        if plain in earlier
+    ]
+    if not twice:  # under other ids, the values themselves show a second table that holds the first
+        known = {row.tobytes() for row in first.values if np.isfinite(row).sum() > 1}
+        copies = [
+            s
+            for s, row in zip(second.subjects, second.values, strict=True)
+            if row.tobytes() in known
+        ]
+        twice = copies if 2 * len(copies) > len(first.subjects) else []
+    if twice:
         raise InputError(
             f"The same subject is in both stages: {listing(twice)}. The stages must be "
             "independent. Check that the second table holds stage 2 alone; if ids start again "
             "there, give its subjects ids of their own."
         )
+
+
+def as_groups(first: AnalysisSet, second: AnalysisSet) -> AnalysisSet:
+    """Join two stages of a 2x2 crossover. Each stage is a group, or keeps its own groups."""
+    if second.values.shape[1] != first.values.shape[1]:
+        raise InputError(
+            f"Stage 2 has values of {second.response!r} in one period only, so it adds nothing."
+        )
+    stages, names = (first, second), list(first.design.sequences)
+    groups = [
+        [f"stage {number}, {group}" for group in own.design.groups] or [f"stage {number}"]
+        for number, own in enumerate(stages, 1)
+    ]
+    sequence = np.concatenate(
+        [np.array([names.index(s) for s in own.design.sequences])[own.sequence] for own in stages]
+    )
+    counts: dict[str, Any] = {
+        name: sum(getattr(own.design, name) for own in stages)
+        for name in ("subjects", "observations", "missing")
+    }
+    design = dataclasses.replace(
+        first.design,
+        sequences=dict(zip(names, np.bincount(sequence).tolist(), strict=True)),
+        groups=(*groups[0], *groups[1]),
+        **counts,
+    )
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(own, name) for own in stages])
+        for name in ("values", "test", "reference")
+    }
+    later = np.where(second.rows < 0, -1, second.rows + len(first.table.index))
+    return dataclasses.replace(
+        first,
+        design=design,
+        reading=_of_both(first.reading, second.reading),
+        table=Table([], [], first.table.index.append(second.table.index)),  # to name the rows
+        rows=np.concatenate([first.rows, later]),
+        subjects=first.subjects + second.subjects,
+        sequence=sequence,
+        group=np.concatenate([first.group, second.group + len(groups[0])]),
+        **arrays,
+    )
+
+
+def _of_both(first: Reading, second: Reading) -> Reading:
+    joined: dict[str, Any] = {
+        name: tuple(dict.fromkeys(getattr(first, name) + getattr(second, name)))
+        for name in ("findings", "excluded", "omitted")
+    }
+    if first.sha256 != second.sha256:
+        both = hashlib.sha256(f"{first.sha256}{second.sha256}".encode()).hexdigest()
+        joined |= {"file": None, "sha256": both}
+    return dataclasses.replace(first, columns=first.columns | {"group": "stage"}, **joined)

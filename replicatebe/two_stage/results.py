@@ -1,17 +1,22 @@
 """The results of the interim and the final analysis."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Literal, TypeVar
 
 from replicatebe import _format as show
+from replicatebe._document import Block, Bullets, PrintedTable, Row, Text, as_text
 from replicatebe._errors import InputError
+from replicatebe._findings import Finding, Severity, messages, warnings_in
 from replicatebe._plain import public_fields
-from replicatebe.analysis import describe, printing
+from replicatebe.analysis import describe
+from replicatebe.analysis.assessment import headline, said_once, still_unassessed
 from replicatebe.analysis.fit import Fit
+from replicatebe.analysis.reservations import is_shown
 from replicatebe.data.analysis_set import AnalysisSet
+from replicatebe.data.endpoints import Endpoint
 from replicatebe.rules.rule import Rule, unscaled_limits
-from replicatebe.two_stage.protocol import Protocol
+from replicatebe.two_stage.protocol import Protocol, protocol_facts
 
 Decision = Literal["pass", "fail", "continue"]
 Pair = tuple[float, float]  # at the lower limit and at the upper one
@@ -29,16 +34,25 @@ class Tested:
     level: float  # of the repeated interval
     z: Pair | None  # the normal scores of a combination test
     fit: Fit  # of stage 1; at the end of stage 2, or under Potvin's methods of both pooled
-    reservations: tuple[str, ...]
-    warnings: tuple[str, ...]
+    endpoint: Endpoint
+    findings: tuple[Finding, ...]
     _interval: Pair
-    applied_rule: Rule
     analysis_sets: tuple[AnalysisSet, ...] = field(repr=False)  # the stages so far
 
     @property
     def passed(self) -> bool:
         """Whether the criteria are met."""
         return self.decision == "pass"
+
+    @property
+    def reservations(self) -> tuple[str, ...]:
+        """What a regulator could object to."""
+        return messages(self.findings, Severity.RESERVATION)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """All that the user should look at."""
+        return warnings_in(self.findings)
 
     @property
     def limits(self) -> Pair:
@@ -49,15 +63,10 @@ class Tested:
         """Give the repeated interval of T/R. It is NaN if the stages conflict too much for one."""
         return self._interval
 
-    def _workings(self) -> list[str]:
-        """Word what a second statistician needs to check the result by hand."""
-        if self.z is None:
-            return []
-        return ["Normal scores against the lower and upper limit: {:.5f}, {:.5f}.".format(*self.z)]
-
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain JSON types, under the names of its attributes."""
-        return public_fields(self, passed=self.passed, limits=self.limits, ci=self.ci())
+        derived = ("passed", "limits", "reservations", "warnings")
+        return public_fields(self, ci=self.ci(), **{name: getattr(self, name) for name in derived})
 
     def __bool__(self) -> bool:
         return self.passed
@@ -79,35 +88,19 @@ class TestedEarly(Tested):
     conditional_power: float | None = None
     planned_ratio: float | None = None
 
-    def _workings(self) -> list[str]:
-        found = [
-            *super()._workings(),
-            f"With its CV of {show.percent(self.cv)}, stage 1 had a power of "
-            f"{show.percent(self.power)}.",
-        ]
-        if self.conditional_levels:
-            found.append(
-                "Stage 2 must reject at the levels {:.5f} and {:.5f}, ".format(
-                    *self.conditional_levels
-                )
-                + f"and is sized for a power of {show.percent(self.conditional_power)} at a ratio "
-                f"of {show.percent(self.planned_ratio)}."
-            )
-        return found
 
-
-Own = TypeVar("Own", bound=Tested)
+AnyTested = TypeVar("AnyTested", bound=Tested)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Analysed(Generic[Own]):
+class Analysed(Generic[AnyTested]):
     """What both analyses have. With several endpoints, `result["Cmax"]` gives one of them."""
 
     plan: Protocol
     decision: Decision
-    endpoints: Mapping[str, Own]
+    endpoints: Mapping[str, AnyTested]
     notes: tuple[str, ...]
-    _given: Mapping[str, Any]  # the call's keywords, to repeat it
+    options: Mapping[str, Any] = field(repr=False)  # the call's keywords, to repeat it
 
     @property
     def passed(self) -> bool:
@@ -117,22 +110,22 @@ class Analysed(Generic[Own]):
     @property
     def shown(self) -> bool:
         """Whether a total AUC and a Cmax were assessed, and all passed without reservation."""
-        return printing.is_shown(self._each)
+        return is_shown(self.endpoints.values())
 
     @property
     def reason(self) -> str:
         """Why the decision is what it is."""
-        return " ".join(f"{own.response}: {own.reason}" for own in self._each)
+        return " ".join(f"{own.response}: {own.reason}" for own in self.endpoints.values())
 
     @property
     def reservations(self) -> tuple[str, ...]:
         """What a regulator could object to."""
-        return tuple(printing.attributed(self._each, "reservations"))
+        return tuple(said_once({name: each.reservations for name, each in self.endpoints.items()}))
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings of all the endpoints."""
-        return tuple(printing.attributed(self._each, "warnings"))
+        return tuple(said_once({name: each.warnings for name, each in self.endpoints.items()}))
 
     @property
     def ratio(self) -> float:
@@ -143,58 +136,35 @@ class Analysed(Generic[Own]):
         """Give the repeated interval of T/R, if there is one endpoint."""
         return self._only().ci()
 
-    @property
-    def _each(self) -> list[Own]:
-        return list(self.endpoints.values())
-
-    def _only(self) -> Own:
-        first, *others = self._each
+    def _only(self) -> AnyTested:
+        first, *others = self.endpoints.values()
         if others:
             raise InputError(f"There are several endpoints; use result[{first.response!r}].")
         return first
 
-    def _headline(self) -> str:
-        return printing.headline(self._each)
-
-    def _explanation(self) -> list[str]:
-        reasons = [f"{own.response}: {own.reason}" for own in self._each]
-        return reasons + printing.still_unassessed(self._each)
-
-    def _table(self) -> list[list[str]]:
-        def row(own: Tested) -> list[str]:
-            lower, upper = own.ci()
-            interval = show.span(own.ci()) if lower < upper else "none"
-            cells = [own.response, own.rule.name, show.percent(own.ratio), interval]
-            return [*cells, f"{100 * own.level:.4g}%", show.span(own.limits), own.decision.upper()]
-
-        header = ["Endpoint", "Rule", "Ratio T/R", "Repeated CI", "Level", "Limits", "Decision"]
-        return [header, *map(row, self._each)]
-
     def summary(self) -> str:
         """Explain the decision."""
-        each, reserved = self._each, self.reservations
-        lines = [
-            f"{self._headline()}.",
-            *(line for text in self._explanation() for line in show.wrapped(text)),
-            "",
-            *show.columns(self._table()),
-            *show.bullets("Reservations", reserved),
-            *show.bullets("Warnings", [text for text in self.warnings if text not in reserved]),
-            *show.bullets("Notes", self.notes),
-            *show.bullets("Plan", (f"{k}: {text}" for k, text in self.plan._facts().items())),
+        reserved, endpoints = self.reservations, self.endpoints.values()
+        blocks: list[Block] = [
+            Text("\n".join([f"{headline_of(self)}.", *explanation_of(self)])),
+            replace(decisions_table(self, "results", ""), note=""),
+            Bullets(reserved, "Reservations"),
+            Bullets([text for text in self.warnings if text not in reserved], "Warnings"),
+            Bullets(self.notes, "Notes"),
+            Bullets(
+                [f"{name}: {text}" for name, text in protocol_facts(self.plan).items()], "Plan"
+            ),
+            *(
+                Bullets(stage_workings(self, each), f"{each.response}, to check by hand")
+                for each in endpoints
+            ),
         ]
-        for name, workings in self._workings().items():
-            lines += show.bullets(f"{name}, to check by hand", workings)
-        for place in range(len(each[0].analysis_sets)):
-            sentences = {own.response: _study_sentences(own.analysis_sets[place]) for own in each}
-            lines += show.bullets(f"Stage {place + 1}", printing.said_once(sentences))
-        return "\n".join(lines)
-
-    def _workings(self) -> dict[str, list[str]]:
-        return {own.response: [*self._fit_sentences(own), *own._workings()] for own in self._each}
-
-    def _fit_sentences(self, own: Own) -> list[str]:
-        return [_fit_sentence("Stage 1", own.fit)]
+        for number, stage in enumerate(
+            zip(*(each.analysis_sets for each in endpoints), strict=True), 1
+        ):
+            sentences = {study.response: _study_sentences(study) for study in stage}
+            blocks.append(Bullets(said_once(sentences), f"Stage {number}"))
+        return as_text(blocks)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain JSON types, under the names of its attributes."""
@@ -204,7 +174,7 @@ class Analysed(Generic[Own]):
             more |= {"ratio": self.ratio, "ci": self.ci()}
         return public_fields(self, **more)
 
-    def __getitem__(self, response: str) -> Own:
+    def __getitem__(self, response: str) -> AnyTested:
         return self.endpoints[response]
 
     def __bool__(self) -> bool:
@@ -220,11 +190,6 @@ class Interim(Analysed[TestedEarly]):
 
     n2: int  # the subjects to dose in stage 2; 0 unless the study goes on
 
-    def _headline(self) -> str:
-        if self.decision == "continue":
-            return f"Go on to stage 2, with {self.n2} subjects"
-        return f"Stop after stage 1. {super()._headline()}"
-
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Final(Analysed[Tested]):
@@ -232,10 +197,61 @@ class Final(Analysed[Tested]):
 
     interim: Interim
 
-    def _fit_sentences(self, own: Tested) -> list[str]:
-        last = "Both stages" if self.plan.is_potvin else "Stage 2"
-        first = _fit_sentence("Stage 1", self.interim[own.response].fit)
-        return [first, _fit_sentence(last, own.fit)]
+
+def headline_of(result: Analysed[Any]) -> str:
+    """Say in a few words what follows."""
+    verdict = headline(list(result.endpoints.values()))
+    if not isinstance(result, Interim):
+        return verdict
+    if result.decision == "continue":
+        return f"Go on to stage 2, with {result.n2} subjects"
+    return f"Stop after stage 1. {verdict}"
+
+
+def explanation_of(result: Analysed[Any]) -> list[str]:
+    """Give the sentences that go with the headline."""
+    endpoints = list(result.endpoints.values())
+    return [f"{each.response}: {each.reason}" for each in endpoints] + still_unassessed(endpoints)
+
+
+def decisions_table(result: Analysed[Any], name: str, caption: str) -> PrintedTable:
+    """Tabulate each endpoint's decision."""
+
+    def row(tested: Tested) -> Row:
+        lower, upper = tested.ci()
+        cells = [tested.response, tested.rule.name, show.percent(tested.ratio)]
+        cells += [show.span(tested.ci()) if lower < upper else "none", f"{100 * tested.level:.4g}%"]
+        cells += [show.span(tested.limits), tested.decision.upper()]
+        return Row(cells, "alert" * (tested.decision == "fail"))
+
+    header = ["Endpoint", "Rule", "Ratio T/R", "Repeated CI", "Level", "Limits", "Decision"]
+    rows = list(map(row, result.endpoints.values()))
+    return PrintedTable(name, caption, header, "lnrrrrr", rows, "\n".join(result.notes), "dense")
+
+
+def stage_workings(result: Analysed[Any], tested: Tested) -> list[str]:
+    """Word what a second statistician needs to check an endpoint by hand."""
+    fits = {"Stage 1": tested.fit}
+    if isinstance(result, Final):
+        last = "Both stages" if result.plan.is_potvin else "Stage 2"
+        fits = {"Stage 1": result.interim[tested.response].fit, last: tested.fit}
+    sentences = [_fit_sentence(*each) for each in fits.items()]
+    if tested.z is not None:
+        lower, upper = tested.z
+        sentences.append(
+            f"Normal scores against the lower and upper limit: {lower:.5f}, {upper:.5f}."
+        )
+    if isinstance(tested, TestedEarly):
+        cv, power = show.percent(tested.cv), show.percent(tested.power)
+        sentences.append(f"With its CV of {cv}, stage 1 had a power of {power}.")
+        if tested.conditional_levels:
+            lower, upper = tested.conditional_levels
+            sentences.append(
+                f"Stage 2 must reject at the levels {lower:.5f} and {upper:.5f}, and is sized for a "
+                f"power of {show.percent(tested.conditional_power)} at a ratio of "
+                f"{show.percent(tested.planned_ratio)}."
+            )
+    return sentences
 
 
 def _fit_sentence(what: str, fit: Fit) -> str:

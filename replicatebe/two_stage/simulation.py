@@ -12,8 +12,9 @@ import pandas as pd
 from replicatebe import _checks
 from replicatebe import _format as show
 from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe._document import Block, Bullets, capitalised
+from replicatebe._document import Block, Bullets
 from replicatebe._errors import InputError
+from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
 from replicatebe.models.inference import Difference
 from replicatebe.planning.power import planning_spec
@@ -29,7 +30,7 @@ from replicatebe.simulation.spec import Scenarios, SimulatedEndpoint, Simulation
 from replicatebe.simulation.workers import Chunking, in_chunks
 from replicatebe.two_stage import decisions
 from replicatebe.two_stage.decisions import EndpointPlan
-from replicatebe.two_stage.protocol import Protocol
+from replicatebe.two_stage.protocol import Protocol, protocol_facts
 from replicatebe.two_stage.stages import Anova, Stage
 
 # Stage 2 is drawn in pieces of about so many blocks. This is part of every seed's figures.
@@ -166,7 +167,7 @@ class Simulated(PlanningResult):
         ]
 
     def _blocks(self) -> list[Block]:
-        plan = [f"{name}: {text}" for name, text in self.plan._facts().items()]
+        plan = [f"{name}: {text}" for name, text in protocol_facts(self.plan).items()]
         return [*super()._blocks(), Bullets(plan, "Plan"), Bullets(self.warnings, "Warnings")]
 
 
@@ -241,9 +242,9 @@ def simulated(plan: Protocol, spec: SimulationSpec, executor: Executor | None = 
         table = pd.DataFrame(np.hstack([kept[c] for c in sorted(kept)]).T, None, Outcomes._fields)
         studies = table.astype({"passed": bool, "failed": bool}).rename_axis("run")
     warnings = [
-        endpoint.labelled(text)
+        endpoint.labelled(finding.message)
         for endpoint in spec.endpoints
-        for text in decisions.potvin_warnings(plan, endpoint.rule, n1, endpoint.scenario.cv_wr)
+        for finding in decisions.potvin_warnings(plan, endpoint.rule, n1, endpoint.scenario.cv_wr)
     ]
     return Simulated(
         plan=plan,

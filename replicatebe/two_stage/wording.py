@@ -3,15 +3,22 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from replicatebe import _format as show
-from replicatebe.analysis import reservations as objections
+from replicatebe._findings import Finding, each_once, reservation
 from replicatebe.analysis.evaluation import Evaluation
+from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.groups import SIGNIFICANT
+from replicatebe.analysis.reservations import (
+    as_warnings,
+    evaluable,
+    exclusions_asked,
+    outside_the_guidance,
+    too_few_evaluable,
+)
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.planning.sample_size import LARGEST_STUDY
 from replicatebe.rules.rule import Rule
 from replicatebe.two_stage.decisions import EndpointInterim, EndpointPlan
-from replicatebe.two_stage.protocol import TITLES, Protocol
+from replicatebe.two_stage.protocol import TITLES, Protocol, futility_rule
 from replicatebe.two_stage.results import Interim, Tested, TestedEarly
 from replicatebe.two_stage.stages import Stage, interaction_pvalue
 
@@ -21,10 +28,10 @@ def interim_reason(plan: Protocol, look: EndpointInterim, futile: Sequence[str])
     interval = f"The {100 * (1 - 2 * look.alpha[0]):.4g}% interval"
     if look.passed[0]:
         unadjusted = plan.method == "potvin-c" and look.alpha[0] == plan.alpha
-        why = f", and needs no adjustment because {plan._futile('power')}" * bool(unadjusted)
+        why = f", and needs no adjustment because {futility_rule(plan, 'power')}" * bool(unadjusted)
         return f"{interval} lies within the limits{why}."
     if futile:
-        why = ", and ".join(map(plan._futile, futile))
+        why = ", and ".join(futility_rule(plan, name) for name in futile)
         return f"{interval} is not within the limits, and the plan stops because {why}."
     return (
         f"{interval} is not within the limits, and no rule stops the study. It needs "
@@ -85,45 +92,54 @@ def final_notes(early: Interim, each: Sequence[Tested]) -> tuple[str, ...]:
 
 
 def final_doubts(
-    own: EndpointPlan,
+    plan: EndpointPlan,
     studies: Sequence[AnalysisSet],
     stages: Sequence[Stage],
     interval: tuple[float, float],
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     """Name what a regulator could object to in stage 2."""
-    (first, last), second = (study.design for study in studies), stages[1]
+    (first, last), subjects = (study.design for study in studies), int(stages[1].subjects[0])
+    endpoint = studies[0].response
     if interval[0] >= interval[1]:
-        yield (
-            f"The stages conflict so strongly on {studies[0].response} that there is no repeated "
-            f"interval: its ends, {' and '.join(map(show.percent, interval))}, cross."
+        message = (
+            "The stages conflict so strongly on {endpoint} that there is no repeated interval: its "
+            "ends, {ends[0]:percent} and {ends[1]:percent}, cross."
         )
+        yield reservation("stages-conflict", message, endpoint=endpoint, ends=interval)
     elif (pvalue := interaction_pvalue(*stages)[0]) < SIGNIFICANT:
-        ratios = (show.percent(math.exp(each.difference.estimate[0])) for each in stages)
-        yield (
-            f"The stages disagree on {studies[0].response}: their ratios are "
-            f"{' and '.join(ratios)}, and the difference has p {show.pvalue(pvalue)}."
+        message = (
+            "The stages disagree on {endpoint}: their ratios are {ratios[0]:percent} and "
+            "{ratios[1]:percent}, and the difference has p {pvalue:pvalue}."
         )
-    if second.subjects[0] < own.least_n2:
-        yield (
-            f"Stage 2 has {second.subjects[0]:.0f} subjects with a value, and the plan's least is "
-            f"{own.least_n2}."
+        ratios = [math.exp(stage.difference.estimate[0]) for stage in stages]
+        yield reservation(
+            "stages-disagree", message, endpoint=endpoint, ratios=ratios, pvalue=pvalue
         )
+    if subjects < plan.least_n2:
+        message = "Stage 2 has {count} subjects with a value, and the plan's least is {fewest}."
+        yield reservation("stage-too-small", message, count=subjects, fewest=plan.least_n2)
     if first.kind != last.kind or not last.sequences.keys() <= first.sequences.keys():
-        yield f"Stage 1 has the design {first.name}, and stage 2 has {last.name}."
+        message = "Stage 1 has the design {first}, and stage 2 has {second}."
+        yield reservation("designs-differ", message, first=first.name, second=last.name)
 
 
-def reservations(
+def findings(
     first: Evaluation,
     rule: Rule,
     studies: Sequence[AnalysisSet],
+    fit: Fit,
     passed: bool,
-    doubts: Sequence[str],
-) -> tuple[str, ...]:
-    """List an endpoint's reservations. As in one stage, one that does not pass needs few."""
-    found = [text for study in studies for text in objections.exclusions_asked(study)]
-    found += [text for study in studies for text in study.reading._doubts]
-    if passed:
-        counts, (who, *_) = zip(*map(objections.evaluable, studies), strict=True)
-        found += objections.too_few_evaluable(sum(counts), who, rule)
-        found += [*objections.outside_the_guidance(first, rule), *doubts]
-    return tuple(dict.fromkeys(found))
+    doubts: Sequence[Finding],
+) -> tuple[Finding, ...]:
+    """Gather an endpoint's findings. As in one stage, one that does not pass has few reservations."""
+    gathered = [finding for study in studies for finding in exclusions_asked(study)]
+    gathered += [
+        *(first.fit or fit).findings,
+        *(each for study in studies for each in study.reading.findings),
+        *fit.findings,
+    ]
+    if not passed:
+        return each_once([*gathered, *as_warnings(doubts)])
+    counts, (who, *_) = zip(*map(evaluable, studies), strict=True)
+    gathered += too_few_evaluable(sum(counts), who, rule)
+    return each_once([*gathered, *outside_the_guidance(first, rule), *doubts])

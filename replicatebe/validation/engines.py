@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from replicatebe.analysis.fit import fit_linear
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 from replicatebe.engine.batch.cells import Batch
 from replicatebe.engine.statistics import Statistics
 from replicatebe.models.choice import choose

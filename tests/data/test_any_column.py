@@ -8,7 +8,7 @@ import pytest
 from made_up import assert_same, clean, stacked
 
 from replicatebe._errors import InputError
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 
 SEEDS = range(300)
 DESIGNS = [("TRTR", "RTRT"), ("TRR", "RTR", "RRT"), ("TR", "RT"), ("TRT", "RTR"), ("T", "R")]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from made_up import clean, stacked
 
 from replicatebe._errors import InputError
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 from replicatebe.data.source import read
 
 LONG = clean(subjects=4)

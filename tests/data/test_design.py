@@ -16,7 +16,7 @@ from made_up import (
 )
 
 from replicatebe._errors import InputError
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 from replicatebe.data.analysis_set import covariate
 
 

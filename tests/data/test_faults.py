@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from made_up import assert_same, changed, clean, notes, refusal, with_gaps
 
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 
 
 @pytest.mark.parametrize(

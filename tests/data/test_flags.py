@@ -6,7 +6,7 @@ import pytest
 from made_up import assert_interval, assert_same, changed, clean, faulty, notes, refusal, stacked
 
 import replicatebe as rbe
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from made_up import assert_same, refusal, stacked, with_gaps
 
 import replicatebe as rbe
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 from replicatebe.data.analysis_set import covariate
 
 KINDS = {

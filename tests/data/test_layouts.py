@@ -15,7 +15,7 @@ from made_up import (
     with_gaps,
 )
 
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 from replicatebe.data.analysis_set import covariate
 from replicatebe.data.source import read
 

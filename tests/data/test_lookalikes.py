@@ -5,7 +5,7 @@ import pytest
 from made_up import assert_interval, assert_same, changed, clean, faulty, notes, refusal
 
 import replicatebe as rbe
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 
 
 @pytest.mark.parametrize("name", ["drug", "zq7", "sex"])

@@ -4,7 +4,7 @@ import pytest
 from made_up import assert_same, changed, clean, faulty, notes, refusal, stacked
 
 import replicatebe as rbe
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 
 OMIT = {"2": "vomited", (7, 3): "pre-dose above 5% of Cmax"}
 

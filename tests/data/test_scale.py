@@ -7,7 +7,7 @@ import pytest
 from made_up import assert_interval, assert_same, faulty, refusal, stacked, with_gaps
 
 import replicatebe as rbe
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 
 LOGS = {"ln": np.log, "log10": np.log10, "log2": np.log2}
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 from replicatebe.engine.batch import likelihood
 from replicatebe.engine.batch.likelihood import LikelihoodData, evaluate
 from replicatebe.engine.likelihood import minus_2_reml

@@ -9,7 +9,7 @@ import pytest
 from made_up import assert_same, clean, faulty, notes, refusal, with_gaps
 
 from replicatebe._errors import InputError
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 from replicatebe.data.source import read
 
 NAMES = ["SUBJ", "SEQ", "PER", "TRT", "AUCT", "CMAX"]

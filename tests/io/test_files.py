@@ -23,7 +23,7 @@ from made_up import (
 
 from replicatebe._errors import InputError
 from replicatebe._files import shipped
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 from replicatebe.data.source import read
 from replicatebe.io import limits
 from replicatebe.validation import cases

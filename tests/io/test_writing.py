@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from made_up import assert_same, with_gaps
 
-from replicatebe.analysis.sources import prepare
+from replicatebe.analysis.plan import prepare
 from replicatebe.data.source import read
 from replicatebe.io.writing import write_csv
 

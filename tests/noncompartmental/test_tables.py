@@ -10,7 +10,6 @@ import pytest
 
 import replicatebe as rbe
 from replicatebe._files import shipped
-from replicatebe.noncompartmental import holds_concentrations
 
 DESIGN = ["subject", "sequence", "period", "treatment"]
 SCALES = np.array([2, 3, 3, 4, 4, 5, 5, 6])
@@ -194,6 +193,12 @@ def test_a_flag_of_whole_profiles_is_left_to_the_analysis(study):
         assert (
             rbe.fit(pk.table, "Cmax", model="A", **pk.study_options).design.observations == values
         )
+
+
+def holds_concentrations(data):
+    with pytest.raises(rbe.InputError) as refusal:
+        rbe.fit(data, "AUC0_1")
+    return "--nca" in str(refusal.value)
 
 
 def test_a_polars_table(study):

@@ -1,0 +1,113 @@
+"""What the regulators' checks of a profile mean for an analysis. They flag, and never exclude.
+
+`noncompartmental.checks` computes them.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from replicatebe._arrays import Bools, Floats, Ints
+from replicatebe._findings import Citation, Finding, Severity
+
+PREDOSE_SHARE = 0.05  # of Cmax
+COVERAGE = 0.80  # of AUCINF
+POORLY_COVERED_SHARE = 0.20  # of the profiles
+LOW_AUC = 0.05  # of the other subjects' geometric mean
+LEAST_R2 = 0.8
+LEAST_SPAN = 2  # half-lives
+FEWEST_POINTS = 3  # of a terminal slope
+
+
+@dataclass(frozen=True)
+class ProfileCheck:
+    """What a check looks for, and what the guidelines say of it."""
+
+    title: str
+    basis: str
+    severity: Severity = Severity.WARNING
+    tolerated_share: float = 0  # of the profiles, up to which it is only a note
+    exclusion_asked: bool = False
+
+    @property
+    def as_reason(self) -> str:
+        """The title as it reads within a sentence."""
+        return self.title[0].lower() + self.title[1:]
+
+
+CHECKS = {
+    "no-samples": ProfileCheck("No usable sample after the dose", "The profile has no parameters."),
+    "all-zero": ProfileCheck(
+        "No measurable concentration", "Cmax and the areas have no logarithm."
+    ),
+    "predose": ProfileCheck(
+        f"Pre-dose value above {PREDOSE_SHARE:.0%} of Cmax",
+        "EMA (2010, 4.1.8) and ICH M13A (2.2.3.3) ask that the period be left out.",
+        exclusion_asked=True,
+    ),
+    "low-auc": ProfileCheck(
+        f"AUC under {LOW_AUC:.0%} of the other subjects' geometric mean",
+        "EMA (2010, 4.1.8) allows an exclusion in exceptional cases, and for Reference only.",
+    ),
+    "coverage": ProfileCheck(
+        f"AUClast under {COVERAGE:.0%} of AUCINF_obs",
+        "EMA (2010, 4.1.8) wants no exclusion, but a discussion if this is so in over "
+        f"{POORLY_COVERED_SHARE:.0%} of the profiles.",
+        tolerated_share=POORLY_COVERED_SHARE,
+    ),
+    "first-sample-cmax": ProfileCheck(
+        "Cmax at the first sample after the dose",
+        "The true peak may have come earlier.",
+        Severity.RESERVATION,
+        tolerated_share=0.5,
+    ),
+    "no-slope": ProfileCheck("No terminal slope", "The profile has no AUCINF and no half-life."),
+    "few-points": ProfileCheck(
+        f"Slope from fewer than {FEWEST_POINTS} points",
+        "EMA (2010, 4.1.4) asks for at least three.",
+        Severity.NOTE,
+    ),
+    "poor-fit": ProfileCheck(
+        f"Slope with an adjusted R² under {LEAST_R2}", "A custom, and no rule.", Severity.NOTE
+    ),
+    "short-span": ProfileCheck(
+        f"Slope over less than {LEAST_SPAN} half-lives", "A custom, and no rule.", Severity.NOTE
+    ),
+    "extrapolated": ProfileCheck(
+        "Area that ends after the last sample",
+        "Its end comes from the fitted line, not from data.",
+        Severity.NOTE,
+    ),
+}
+
+
+class Flagged(NamedTuple):
+    """The profiles that one check flags, and the figure that it judged in each."""
+
+    rows: Bools
+    values: Floats
+
+
+def check_findings(
+    flags: Mapping[str, Flagged], standing: Bools, cite: Callable[[Ints], Citation]
+) -> Iterator[Finding]:
+    """Give a finding for each check that flags a profile which is not left out."""
+    for code, (flagged, values) in flags.items():
+        if not len(rows := np.flatnonzero(flagged & standing)):
+            continue
+        check, judged = CHECKS[code], int((standing & ~np.isnan(values)).sum())
+        is_common = len(rows) > check.tolerated_share * judged
+        where = (
+            " in {count} of {judged} profiles"
+            if check.tolerated_share and is_common
+            else ": {rows}"
+        )
+        yield Finding(
+            code,
+            check.severity if is_common else Severity.NOTE,
+            f"{check.title}{where}. {check.basis}",
+            cite(rows),
+            {"values": values[rows].tolist(), "count": len(rows), "judged": judged},
+        )
