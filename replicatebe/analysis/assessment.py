@@ -191,8 +191,8 @@ def still_unassessed(verdicts: Sequence[Judged]) -> list[str]:
 def said_once(sentences: Mapping[str, Sequence[str]]) -> list[str]:
     """Merge the endpoints' sentences, and name the endpoints of those that not all share."""
     owners: dict[str, list[str]] = {}
-    for name, own in sentences.items():
-        for text in dict.fromkeys(own):
+    for name, texts in sentences.items():
+        for text in dict.fromkeys(texts):
             owners.setdefault(text, []).append(name)
     return [
         text if len(names) == len(sentences) or names[0] in text else f"{', '.join(names)}: {text}"
@@ -201,7 +201,7 @@ def said_once(sentences: Mapping[str, Sequence[str]]) -> list[str]:
 
 
 def result_cells(verdict: Verdict) -> dict[str, str]:
-    """Print an endpoint's row of a summary table, by heading. Each table takes what it has room for."""
+    """Print an endpoint's row of a summary table, by heading."""
     decimals = regulation(verdict.rule).decimals
     return {
         "Endpoint": verdict.response,

@@ -78,8 +78,8 @@ def reading_sentences(reading: Reading) -> list[str]:
     for value in reading.excluded:
         rows.setdefault(value.reason, []).append(value.row)
     return sentences + [
-        f"Left out ({reason}): row{'s' * (len(found) > 1)} {listed(found)}."
-        for reason, found in rows.items()
+        f"Left out ({reason}): row{'s' * (len(names) > 1)} {listed(names)}."
+        for reason, names in rows.items()
     ]
 
 
@@ -121,7 +121,9 @@ def fit_findings(outcome: Outcome) -> Iterator[Finding]:
 
 def _component_notes(components: Components) -> Iterator[Finding]:
     """Say what is not identified, and what lies on or beyond the boundary."""
-    once = " or ".join(name for at, name in enumerate(_TREATMENTS) if not components.replicated[at])
+    once = " or ".join(
+        name for treatment, name in enumerate(_TREATMENTS) if not components.replicated[treatment]
+    )
     if not components.separable.all():
         yield note(
             "variance-not-split",

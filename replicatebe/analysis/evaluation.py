@@ -8,7 +8,7 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Ints
 from replicatebe._errors import ConvergenceError, InputError
-from replicatebe.analysis.fit import Fit, fit_linear
+from replicatebe.analysis.fit import Fit, fit_matrices
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.models.choice import Method
 from replicatebe.models.inference import Difference
@@ -35,7 +35,7 @@ class Evaluation:
     method: Method
     matrices: ModelMatrices  # with the design's own effects, whatever the formula
     subjects: Subjects
-    source: Estimators
+    estimators: Estimators
     estimates: RuleEstimates
     decision: Decision
     fit: Fit | None  # None if it failed, and the decision does not need it
@@ -83,57 +83,57 @@ def evaluate(
     supporting: fit the model even where it has no part in the decision.
     """
     method = method_for(rule, study.design.kind, study.design.sequences)
-    linear, subjects = ModelMatrices.of(study), as_batch(study)
+    matrices, subjects = ModelMatrices.of(study), as_batch(study)
     fit: Fit | None = None
 
     def fit_model(needed: Bools) -> Difference:
         nonlocal fit
         if needed[0] or supporting:
             kept = in_model(rule, subjects)
-            own = linear
+            model_matrices = matrices
             if fixed is not None or not kept.all():
-                own = ModelMatrices.of(study if kept.all() else study.only(kept), fixed)
+                model_matrices = ModelMatrices.of(study if kept.all() else study.only(kept), fixed)
             try:
-                fit = converged_fit(own, method)
+                fit = converged_fit(model_matrices, method)
             except (InputError, ConvergenceError):
                 if needed[0]:
                     raise
         return Difference(*np.array([[fit.estimate, fit.se, fit.df] if fit else [np.nan] * 3]).T)
 
-    source = Estimators.of(subjects, lambda: linear.statistics, fit_model)
-    evidence = gather(regulation(rule), source)
-    decision = decide(rule, evidence)
+    estimators = Estimators.of(subjects, lambda: matrices.statistics, fit_model)
+    estimates = gather(regulation(rule), estimators)
+    decision = decide(rule, estimates)
     if decision.failed[0]:
-        raise _refusal(study, rule, evidence, subjects)
+        raise _refusal(study, rule, estimates, subjects)
     return Evaluation(
         study=study,
         rule=rule,
         fixed=fixed,
         method=method,
-        matrices=linear,
+        matrices=matrices,
         subjects=subjects,
-        source=source,
-        estimates=evidence,
+        estimators=estimators,
+        estimates=estimates,
         decision=decision,
         fit=fit,
     )
 
 
-def converged_fit(linear: ModelMatrices, method: Method) -> Fit:
+def converged_fit(matrices: ModelMatrices, method: Method) -> Fit:
     """Fit a model, or raise a ConvergenceError."""
-    fit = fit_linear(linear, method)
+    fit = fit_matrices(matrices, method)
     if not fit.converged:
         raise ConvergenceError(fit.warnings[0])
     return fit
 
 
 def _refusal(
-    study: AnalysisSet, rule: Rule, evidence: RuleEstimates, subjects: Subjects
+    study: AnalysisSet, rule: Rule, estimates: RuleEstimates, subjects: Subjects
 ) -> InputError:
     """Say which estimate is missing."""
     needs = f"The rule {rule.name} cannot be applied to {study.response!r}"
-    lacks_swr = np.isnan(evidence.reference.variance[0])
-    if lacks_swr or (regulation(rule).needs_swt and np.isnan(evidence.test.variance[0])):
+    lacks_swr = np.isnan(estimates.reference.variance[0])
+    if lacks_swr or (regulation(rule).needs_swt and np.isnan(estimates.test.variance[0])):
         return InputError(
             f"{needs}: too few subjects have {'Reference' if lacks_swr else 'Test'} twice, or "
             "their two values show no variation, so its within-subject variance cannot be "
@@ -188,11 +188,11 @@ def _in_groups(subjects: Subjects, group: Ints) -> Subjects:
     weights = subjects.contrast
     is_complete = subjects.entering(weights)[0]
     weighted = np.full(len(group), -1)
-    for own in np.unique(group):
-        members = np.flatnonzero(is_complete & (group == own))
+    for code in np.unique(group):
+        members = np.flatnonzero(is_complete & (group == code))
         cells, first = np.unique(subjects.cell[members], return_index=True)
         if periods_cancel(weights[:, members[first]]):
-            weighted[np.isin(subjects.cell, cells)] = own
+            weighted[np.isin(subjects.cell, cells)] = code
     return dataclasses.replace(subjects, group=weighted)
 
 
@@ -207,13 +207,16 @@ def in_model(rule: Rule, subjects: Subjects) -> Bools:
 
 
 def _entered(rule: Rule, subjects: Subjects, scaled: bool) -> dict[str, tuple[Bools, str]]:
-    own, found = regulation(rule), {"ratio": (in_model(rule, subjects), "lacks Test or Reference")}
-    if own.theta is not None and scaled:
-        estimate = "ratio" if own.procedure == "fda-hvd" else "howe_bound"
+    guideline, marks = (
+        regulation(rule),
+        {"ratio": (in_model(rule, subjects), "lacks Test or Reference")},
+    )
+    if guideline.theta is not None and scaled:
+        estimate = "ratio" if guideline.procedure == "fda-hvd" else "howe_bound"
         why = "lacks a period of Test or Reference"
         if subjects.group is not None and (subjects.group < 0).any():
             why += ", or is in a group without weight"
-        found[estimate] = subjects.entering(subjects.contrast)[0], why
+        marks[estimate] = subjects.entering(subjects.contrast)[0], why
     assert subjects.observed is not None
     for estimate, name, given in (
         ("cv_wr", "Reference", subjects.reference),
@@ -221,5 +224,5 @@ def _entered(rule: Rule, subjects: Subjects, scaled: bool) -> dict[str, tuple[Bo
     ):
         first_two = subjects.entering(replicate_weights(given))[0]
         any_two = (subjects.observed[0] & given).sum(axis=0) > 1
-        found[estimate] = first_two if own.fda else any_two, f"lacks two values of {name}"
-    return found
+        marks[estimate] = first_two if guideline.fda else any_two, f"lacks two values of {name}"
+    return marks

@@ -33,36 +33,40 @@ def _apart(value: float, limit: float, decimals: int) -> int:
     return decimals
 
 
-def branch(found: Evaluation, chosen: Rule) -> str:
+def branch(evaluation: Evaluation, chosen: Rule) -> str:
     """Say which branch of the rule was taken, and why. chosen: the rule as the user gave it."""
-    rule, decision, variance = found.rule, found.decision, found.estimates.reference.variance[0]
-    own, scaled = regulation(rule), found.scaled
-    limits = show.span((decision.limits[0][0], decision.limits[1][0]), own.decimals)
-    if own.procedure == "estimate":
+    rule, decision, variance = (
+        evaluation.rule,
+        evaluation.decision,
+        evaluation.estimates.reference.variance[0],
+    )
+    guideline, scaled = regulation(rule), evaluation.scaled
+    limits = show.span((decision.limits[0][0], decision.limits[1][0]), guideline.decimals)
+    if guideline.procedure == "estimate":
         return (
             f"For Cmax only the point estimate counts under this rule: it must lie within {limits}."
         )
-    if own.procedure == "variability":
+    if guideline.procedure == "variability":
         return (
             f"This rule does not scale: the interval must lie within {limits}, and the upper limit "
             f"of sWT/sWR be at most {FDA_NTI_SD_RATIO}."
         )
-    if own.procedure == "average":
+    if guideline.procedure == "average":
         why = "This rule does not scale"
         if rule.name != chosen.name:
             why = "This rule widens the limits for total AUC only in a four-period full replicate"
-        elif own.exceptions:
+        elif guideline.exceptions:
             why = "This rule never widens the limits for total AUC"
         return f"{why}: the interval must lie within {limits}."
     swr, cv = math.sqrt(variance), float(cv_from_variance(variance))
     variability = f"sWR is {swr:.{_apart(swr, FDA_SWITCH, 4)}f} (CVwR {show.percent(cv)})"
-    if own.procedure == "fda-nti":
+    if guideline.procedure == "fda-nti":
         implied = show.span(limits_at(rule, np.asarray(variance))[1])  # type: ignore[arg-type]
         return (
             f"This rule always scales. {variability}, which implies limits of {implied}. The Howe "
             f"bound, the ratio of variabilities and the interval within {limits} must all pass."
         )
-    if own.procedure == "fda-hvd":
+    if guideline.procedure == "fda-hvd":
         if scaled:
             return (
                 f"{variability}, at or above the switch of {FDA_SWITCH}, so the Howe bound and the "
@@ -76,8 +80,8 @@ def branch(found: Evaluation, chosen: Rule) -> str:
     if not scaled:
         return f"{stated}, not above {EXPANSION_SWITCH:.0%}, so the limits stay at {limits}."
     how = f"expand by exp({EXPANSION:.3f} sWR) to"
-    if decision.limits[1][0] == own.upper_cap:
-        how = "step to" if own.procedure == "stepping" else "expand to their cap of"
+    if decision.limits[1][0] == guideline.upper_cap:
+        how = "step to" if guideline.procedure == "stepping" else "expand to their cap of"
     return f"{stated}, above {EXPANSION_SWITCH:.0%}, so the limits {how} {limits}."
 
 
@@ -215,20 +219,24 @@ def notes(evaluation: Evaluation, chosen: Rule) -> Iterator[Finding]:
         )
 
 
-def quantiles(found: Evaluation) -> pd.DataFrame:
+def quantiles(evaluation: Evaluation) -> pd.DataFrame:
     """Tabulate each quantile that the decision used, for a check by hand."""
-    own, alpha, evidence = regulation(found.rule), found.rule.alpha, found.estimates
-    df_r, df_t = float(evidence.reference.df[0]), float(evidence.test.df[0])
+    guideline, alpha, estimates = (
+        regulation(evaluation.rule),
+        evaluation.rule.alpha,
+        evaluation.estimates,
+    )
+    df_r, df_t = float(estimates.reference.df[0]), float(estimates.test.df[0])
 
     def student(use: str, df: float) -> tuple[object, ...]:
         return use, "t", 1 - alpha, df, math.nan, Difference(0.0, 1.0, df).margin(alpha)
 
-    rows = [student("interval", float(found.decision.difference.df[0]))]
-    if own.theta is not None and found.scaled:
+    rows = [student("interval", float(evaluation.decision.difference.df[0]))]
+    if guideline.theta is not None and evaluation.scaled:
         rows += [
-            student("Howe bound", float(evidence.contrast.df[0])),
+            student("Howe bound", float(estimates.contrast.df[0])),
             ("Howe bound", "chi-square", 1 - alpha, df_r, math.nan, chi2_quantile(df_r, alpha)),
         ]
-    if own.needs_swt:
+    if guideline.needs_swt:
         rows.append(("sWT/sWR", "F", alpha, df_t, df_r, f_quantile(df_t, df_r, alpha)))
     return pd.DataFrame(rows, columns=["use", "distribution", "probability", "df", "df2", "value"])

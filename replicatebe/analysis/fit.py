@@ -172,12 +172,12 @@ class Fit:
         the subject's own random effects. `studentized` is observed minus predicted, over its
         standard error.
         """
-        linear = self.matrices
+        matrices = self.matrices
         fitted, predicted, studentized = self._outcome.residuals()
-        table = describe.values_table(linear.study)
-        table["fitted"] = fitted + linear.shift[-1]
+        table = describe.values_table(matrices.study)
+        table["fitted"] = fitted + matrices.shift[-1]
         table["residual"] = table["observed"] - table["fitted"]
-        return table.assign(predicted=predicted + linear.shift[-1], studentized=studentized)
+        return table.assign(predicted=predicted + matrices.shift[-1], studentized=studentized)
 
     def summary(self, level: float = 0.90) -> str:
         """Describe the fit in full."""
@@ -287,34 +287,35 @@ def fit(
     study = prepare(data, response, fixed, **options)
     method = choose(study.design.kind, model, df, covariance, within)
     with explaining_refusals(study):
-        result = fit_linear(ModelMatrices.of(study, fixed), method, optimizer)
+        result = fit_matrices(ModelMatrices.of(study, fixed), method, optimizer)
     if not result.converged:
         warnings.warn(result.warnings[0], ConvergenceWarning, stacklevel=2)
     return result
 
 
-def fit_linear(linear: ModelMatrices, method: Method, optimizer: str = "newton") -> Fit:
+def fit_matrices(matrices: ModelMatrices, method: Method, optimizer: str = "newton") -> Fit:
     """Fit a checked study with its fixed effects."""
-    study, effects = linear.study, linear.effects
+    study, effects = matrices.study, matrices.effects
     if method.model == "welch" and effects.terms != (("treatment",),):
         raise InputError("Welch's test has no room for groups or covariates; use model pooled.")
     if method.mixed:
-        outcome = fit_mixed(linear, method, optimizer)
+        outcome = fit_mixed(matrices, method, optimizer)
     elif method.model == "A":
-        outcome = fit_anova(linear)
+        outcome = fit_anova(matrices)
     else:
-        outcome = fit_parallel(linear, method.model)
+        outcome = fit_parallel(matrices, method.model)
 
     if not outcome.se_adjustment:
         raise InputError(
-            f"Kenward-Roger leaves the ratio of {study.response!r} no variance. {describe.KENWARD_ROGER}"
+            f"Kenward-Roger leaves the ratio of {study.response!r} no variance. "
+            f"{describe.KENWARD_ROGER}"
         )
     difference = outcome.estimates.test(effects.treatment_difference()[None])
     assert difference.estimate is not None
     assert difference.se is not None
     converged = outcome.converged
     if converged and not difference.df >= FEWEST_DF:
-        raise linear.too_few_subjects()
+        raise matrices.too_few_subjects()
     m2reml, parameters = outcome.m2reml, outcome.parameters
     return Fit(
         response=study.response,

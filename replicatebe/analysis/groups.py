@@ -82,20 +82,23 @@ def _compared(
 ) -> Groups:
     # A group in which Test cannot be told from Reference would leave the whole model without a fit.
     names = study.design.groups
-    usable = [at for at in range(len(names)) if _has_estimate(study, at)]
+    usable = [code for code in range(len(names)) if _has_estimate(study, code)]
     table = pd.DataFrame(
         {"group": names, "subjects": np.bincount(study.group, minlength=len(names))}
     )
     table[["ratio", "lower", "upper"]] = np.nan
     test = None
     if usable:
-        linear = ModelMatrices.with_terms(_of_groups(study, usable), terms)
-        fit = converged_fit(linear, method)
-        contrasts = linear.effects.treatment_differences("group")
-        for at, row in zip(usable, contrasts, strict=True):
-            own = fit.contrast(row)
-            interval = Difference(own.estimate, own.se, own.df).interval(alpha)
-            table.loc[at, ["ratio", "lower", "upper"]] = [np.exp(own.estimate or 0.0), *interval]
+        matrices = ModelMatrices.with_terms(_of_groups(study, usable), terms)
+        fit = converged_fit(matrices, method)
+        contrasts = matrices.effects.treatment_differences("group")
+        for code, row in zip(usable, contrasts, strict=True):
+            contrast = fit.contrast(row)
+            interval = Difference(contrast.estimate, contrast.se, contrast.df).interval(alpha)
+            table.loc[code, ["ratio", "lower", "upper"]] = [
+                np.exp(contrast.estimate or 0.0),
+                *interval,
+            ]
         test = fit.contrast(contrasts[1:] - contrasts[0]) if len(usable) > 1 else None
     return Groups(
         column=study.reading.columns["group"],
@@ -117,5 +120,5 @@ def _has_estimate(study: AnalysisSet, group: int) -> bool:
 def _of_groups(study: AnalysisSet, kept: list[int]) -> AnalysisSet:
     """Keep some of the groups."""
     rest = study.only(np.isin(study.group, kept))
-    design = replace(rest.design, groups=tuple(study.design.groups[at] for at in kept))
+    design = replace(rest.design, groups=tuple(study.design.groups[code] for code in kept))
     return replace(rest, design=design, group=np.searchsorted(kept, rest.group))

@@ -50,22 +50,22 @@ class Outliers:
         )
 
 
-def find_outliers(found: Evaluation) -> tuple[Outliers, Evaluation] | None:
+def find_outliers(evaluation: Evaluation) -> tuple[Outliers, Evaluation] | None:
     """Decide again without the outliers in CVwR; None if there are too few subjects to tell."""
-    study, rule, evidence = found.study, found.rule, found.estimates
-    residuals = reference_residuals(found.matrices)
+    study, rule, estimates = evaluation.study, evaluation.rule, evaluation.estimates
+    residuals = reference_residuals(evaluation.matrices)
     known = ~np.isnan(residuals)
     if not known.any():
         return None
     quartiles, fences = box(residuals[known])
     outlying = (residuals < fences[0]) | (residuals > fences[1])
     if outlying.any():
-        rest, model = study.only(~outlying), evidence.model
-        source = Estimators.of(
+        rest, model = study.only(~outlying), estimates.model
+        estimators = Estimators.of(
             as_batch(rest), lambda: ModelMatrices.of(rest).statistics, lambda _: model
         )
-        evidence = gather(regulation(rule), source)
-    decision = decide(rule, evidence)
+        estimates = gather(regulation(rule), estimators)
+    decision = decide(rule, estimates)
     if decision.failed[0]:
         return None
     ids = np.array(study.subjects, dtype=object)
@@ -76,21 +76,21 @@ def find_outliers(found: Evaluation) -> tuple[Outliers, Evaluation] | None:
         ),
         quartiles=quartiles,
         fences=fences,
-        cv_wr=float(cv_from_variance(evidence.reference.variance[0])),
+        cv_wr=float(cv_from_variance(estimates.reference.variance[0])),
         limits=(float(decision.limits[0][0]), float(decision.limits[1][0])),
         passed=bool(decision.passed[0]),
         _decimals=regulation(rule).decimals,
     )
-    return outliers, replace(found, estimates=evidence, decision=decision)
+    return outliers, replace(evaluation, estimates=estimates, decision=decision)
 
 
-def reference_residuals(linear: ModelMatrices) -> Floats:
+def reference_residuals(matrices: ModelMatrices) -> Floats:
     """Give each subject's externally studentized residual at the first of two Reference values."""
-    fitted, df = regress_replicates(linear.statistics, REFERENCE)
-    used: Bools = linear.study.reference & linear.observed
+    fitted, df = regress_replicates(matrices.statistics, REFERENCE)
+    used: Bools = matrices.study.reference & matrices.observed
     internal = np.full(used.shape, np.nan)
     if df[0] > 1:
-        internal[used] = within_residuals(linear, used, fitted, mean_square(fitted, df)[0])[2]
+        internal[used] = within_residuals(matrices, used, fitted, mean_square(fitted, df)[0])[2]
     first = internal[np.arange(len(used)), used.argmax(axis=1)]
     return first * np.sqrt((df - 1).clip(0) / (df - first**2).clip(1e-300))
 

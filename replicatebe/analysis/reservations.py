@@ -89,7 +89,8 @@ def overturning(primary: Evaluation, results: Iterable[Sensitivity]) -> Iterator
             parts.append(f"interval {{interval:span.{digits}}} against {{limits:span.{digits}}}")
         yield reservation(
             analysis.code,
-            f"{{endpoint}} would {'pass' if other.passed else 'fail'} {{analysis}}: {', '.join(parts)}.",
+            f"{{endpoint}} would {'pass' if other.passed else 'fail'} {{analysis}}: "
+            f"{', '.join(parts)}.",
             endpoint=primary.study.response,
             analysis=analysis.description,
             ratio=figures["ratio"],

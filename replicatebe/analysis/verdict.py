@@ -124,32 +124,40 @@ class Verdict:
 
 def judge(study: AnalysisSet, rule: Rule, fixed: str | None) -> Verdict:
     """Give the verdict, or refuse a study that lacks an estimate which the rule needs."""
-    found = evaluate(study, for_endpoint(rule, study.endpoint, study.design.sequences), fixed)
-    own, decision = regulation(found.rule), found.decision
-    spreads = [within_variance(own, found.source, treatment) for treatment in (REFERENCE, TEST)]
-    reference, test = (_optional(spread.variance) for spread in spreads)
-    marks = dict(found.entered)
+    evaluation = evaluate(study, for_endpoint(rule, study.endpoint, study.design.sequences), fixed)
+    guideline, decision = regulation(evaluation.rule), evaluation.decision
+    variances = [
+        within_variance(guideline, evaluation.estimators, treatment)
+        for treatment in (REFERENCE, TEST)
+    ]
+    reference, test = (_optional(spread.variance) for spread in variances)
+    marks = dict(evaluation.entered)
     for name, variance in ("cv_wr", reference), ("cv_wt", test):
         if variance is None:
             del marks[name]
-    results = [run(found, analysis) for analysis in sensitivity_analyses(found, rule)]
-    outliers, without = (own.upper_cap is not None and find_outliers(found)) or (None, None)
+    results = [run(evaluation, analysis) for analysis in sensitivity_analyses(evaluation, rule)]
+    outliers, without = (guideline.upper_cap is not None and find_outliers(evaluation)) or (
+        None,
+        None,
+    )
     if outliers and outliers.subjects:
         analysis = SensitivityAnalysis("without-outliers", "without the outliers in CVwR")
         rounding = next(place for place, each in enumerate(results) if not each.analysis.refits)
         results.insert(rounding, Sensitivity(analysis, without))
-    groups = _groups(found)
-    findings, cautions = _findings(found, rule, results, outliers, groups)
+    groups = _groups(evaluation)
+    findings, cautions = _findings(evaluation, rule, results, outliers, groups)
     estimate, se, df = (float(array[0]) for array in decision.difference)
     bound = _optional(decision.howe_bound)
-    contrast = [float(array[0]) for array in found.estimates.contrast]
+    contrast = [float(array[0]) for array in evaluation.estimates.contrast]
     return Verdict(
         response=study.response,
         rule=rule,
-        passed=found.passed,
-        scaled=found.scaled,
-        branch=explanations.branch(found, rule),
-        method="FDA's contrasts within subjects" if found.by_contrast else found.method.title,
+        passed=evaluation.passed,
+        scaled=evaluation.scaled,
+        branch=explanations.branch(evaluation, rule),
+        method="FDA's contrasts within subjects"
+        if evaluation.by_contrast
+        else evaluation.method.title,
         ratio=math.exp(estimate),
         estimate=estimate,
         se=se,
@@ -159,25 +167,25 @@ def judge(study: AnalysisSet, rule: Rule, fixed: str | None) -> Verdict:
         cv_wt=optional_cv(test),
         swr=reference and math.sqrt(reference),
         swt=test and math.sqrt(test),
-        swr_df=reference and float(spreads[0].df[0]),
-        swt_df=test and float(spreads[1].df[0]),
+        swr_df=reference and float(variances[0].df[0]),
+        swt_df=test and float(variances[1].df[0]),
         howe_bound=bound,
         howe_contrast=None if bound is None else (contrast[0], contrast[1], contrast[2]),
         sd_ratio_upper=_optional(decision.sd_ratio_upper),
-        criteria=explanations.criteria_table(found),
-        quantiles=explanations.quantiles(found),
+        criteria=explanations.criteria_table(evaluation),
+        quantiles=explanations.quantiles(evaluation),
         subjects=explanations.subject_table(study, marks),
         sensitivity=sensitivity_table(results),
         outliers=outliers,
         groups=groups,
-        fit=found.fit,
+        fit=evaluation.fit,
         design=study.design,
         reading=study.reading,
         endpoint=as_judged(study.endpoint, rule),
         findings=findings,
         notes=tuple(text for text in notes_in(findings) if text not in study.reading.notes),
         warnings=warnings_in(cautions),
-        evaluation=found,
+        evaluation=evaluation,
     )
 
 
@@ -230,7 +238,8 @@ def outcome(passed: bool) -> str:
 
 def title_of(verdict: Verdict) -> str:
     """Name the endpoint with its verdict, and on a second line the rule in full."""
-    return f"{verdict.response}: {outcome(verdict.passed)} under {verdict.rule}\n{regulation(verdict.rule).title}"
+    title = f"{verdict.response}: {outcome(verdict.passed)} under {verdict.rule}"
+    return f"{title}\n{regulation(verdict.rule).title}"
 
 
 def decision_blocks(verdict: Verdict) -> Iterator[Block]:
@@ -293,7 +302,7 @@ def workings(verdict: Verdict) -> list[str]:
             f"The Howe bound takes {estimate:.6f}, SE {se:.6f} on {show.degrees(df)} df, and theta "
             f"{regulation(verdict.rule).theta:.6f}."
         )
-    spreads = [
+    variances = [
         f"{name} is {sd:.6f} on {show.degrees(df)} df"
         for name, sd, df in (
             ("sWR", verdict.swr, verdict.swr_df),
@@ -307,7 +316,7 @@ def workings(verdict: Verdict) -> list[str]:
         quantiles.append(f"{row.distribution}({row.probability:g}; {dfs}) = {row.value:.6f}")
     return [
         *sentences,
-        *[f"{'; '.join(spreads)}."] * bool(spreads),
+        *[f"{'; '.join(variances)}."] * bool(variances),
         f"Quantiles: {'; '.join(dict.fromkeys(quantiles))}.",
     ]
 

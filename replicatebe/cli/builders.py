@@ -12,11 +12,11 @@ def built_from(**builders: Callable[..., Any]) -> Callable[[Command], Command]:
     """Replace each of these parameters that a command has by the flags of its builder."""
 
     def decorate(command: Command) -> Command:
-        own = dict(inspect.signature(command).parameters)
+        remaining = dict(inspect.signature(command).parameters)
         needs = {
             name: inspect.signature(builder).parameters
             for name, builder in builders.items()
-            if own.pop(name, None)
+            if remaining.pop(name, None)
         }
 
         @functools.wraps(command)
@@ -27,7 +27,10 @@ def built_from(**builders: Callable[..., Any]) -> Callable[[Command], Command]:
             }
             command(**built, **given)
 
-        every = [*own.values(), *(flag for group in needs.values() for flag in group.values())]
+        every = [
+            *remaining.values(),
+            *(flag for group in needs.values() for flag in group.values()),
+        ]
         parameters = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in every]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

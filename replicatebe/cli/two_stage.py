@@ -65,24 +65,24 @@ def _protocol(
 
 
 def _futility(entries: list[str]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+    rules: dict[str, Any] = {}
     for entry in [] if entries == ["none"] else entries:
         name, _, setting = entry.partition("=")
         values = numbers(f"--futility {name}", setting, float) if setting else [True]
-        found[name] = values if values[1:] else values[0]
-    return found
+        rules[name] = values if values[1:] else values[0]
+    return rules
 
 
 def _analyse(
-    step: str, files: list[Path | None], read: Any, options: Any, nca_options: Any, protocol: Any, rule: Any,
-    endpoints: list[str], stage: str | None, nca: bool, json: bool, report: Path | None,
-    write_data: Path | None,
+    step: str, files: list[Path | None], read: Any, options: Any, nca_options: Any,
+    protocol: Any, rule: Any, endpoints: list[str], stage: str | None, nca: bool, json: bool,
+    report: Path | None, write_data: Path | None,
 ) -> None:  # fmt: skip
     named = flags.endpoint_rules([e if "=" in e else f"{e}={rule.name}" for e in endpoints])
     if any("=" in endpoint for endpoint in endpoints):
         changes = dataclasses.asdict(rule)
         del changes["name"], changes["endpoint"]
-        rule = {name: flags.named_rule(own, **changes) for name, own in named.items()}
+        rule = {name: flags.named_rule(spelling, **changes) for name, spelling in named.items()}
     plan = rbe.TwoStage(rule=rule, **protocol)
     sources, options = endpoints_of(
         [read(file) for file in files if file], options, nca, nca_options
@@ -97,7 +97,8 @@ def _analyse(
 @with_study_options
 @built_from(protocol=_protocol, rule=rule_of)
 def interim(
-    file: File, read: Any, options: Any, nca_options: Any, protocol: Any, rule: Any, endpoints: Endpoints,
+    file: File, read: Any, options: Any, nca_options: Any, protocol: Any, rule: Any,
+    endpoints: Endpoints,
     stage: Stage = None, nca: Nca = False, json: Json = False, report: Report = None,
     write_data: WriteData = None,
 ) -> None:  # fmt: skip
@@ -110,7 +111,8 @@ def interim(
 @with_study_options
 @built_from(protocol=_protocol, rule=rule_of)
 def final(
-    file: File, read: Any, options: Any, nca_options: Any, protocol: Any, rule: Any, endpoints: Endpoints,
+    file: File, read: Any, options: Any, nca_options: Any, protocol: Any, rule: Any,
+    endpoints: Endpoints,
     stage2: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Stage 2, unless FILE has both stages.")
     ] = None,

@@ -160,7 +160,7 @@ def formula_columns(table: Table, formula: str | None) -> set[int]:
     if not isinstance(formula, str):
         return set()
     names = re.findall(r"`([^`]*)`|([\w.]+)", formula)
-    return {at for backticked, plain in names for at in table.matches(backticked or plain)}
+    return {column for backticked, plain in names for column in table.matches(backticked or plain)}
 
 
 def covariate(study: AnalysisSet, name: str) -> Column:
@@ -173,9 +173,9 @@ def covariate(study: AnalysisSet, name: str) -> Column:
     entries = table.columns[table.find(name, "the fixed effects")][rows]
 
     def cases(marked: Bools) -> str:
-        found = np.flatnonzero(marked)
+        places = np.flatnonzero(marked)
         return listing(
-            found, lambda at: f"{quoted(text(entries[at]))} in row {table.row(rows[at])}"
+            places, lambda place: f"{quoted(text(entries[place]))} in row {table.row(rows[place])}"
         )
 
     if entries.dtype.kind == "O":

@@ -114,25 +114,29 @@ def _is_below_limit(word: str) -> bool:
 
 def _with_cdisc_text(table: Table, column: Column) -> Column:
     """Bring in the result as text where it says BLQ, or where it has words and no number."""
-    for at in table.named(sample_names.CONCENTRATION_AS_TEXT):
-        if table.columns[at] is column:
+    for position in table.named(sample_names.CONCENTRATION_AS_TEXT):
+        if table.columns[position] is column:
             continue
-        words = labels(table.columns[at])
+        words = labels(table.columns[position])
         worded = [not is_number(word) and word.casefold() not in NO_SAMPLE for word in words.names]
-        below = [own and _is_below_limit(w) for own, w in zip(worded, words.names, strict=True)]
+        below = [
+            is_word and _is_below_limit(w) for is_word, w in zip(worded, words.names, strict=True)
+        ]
         taken = words.each(below, False) | (words.each(worded, False) & pd.isna(column))
         if taken.any():
-            column = np.where(taken, table.columns[at], column.astype(object))
+            column = np.where(taken, table.columns[position], column.astype(object))
     return column
 
 
 def _marked_below_limit(table: Table) -> Bools:
     """Mark the rows that a column BLQ flags, or that ADaM's DTYPE shows to be imputed from it."""
     marked = np.zeros(len(table.index), bool)
-    for at in table.named(sample_names.BELOW_LIMIT_FLAG):
-        marked |= labels(table.columns[at]).among({"1", "y", "yes", "true", "x", "blq", "bql"})
-    for at in table.named(["dtype"]):
-        kinds = labels(table.columns[at])
+    for position in table.named(sample_names.BELOW_LIMIT_FLAG):
+        marked |= labels(table.columns[position]).among(
+            {"1", "y", "yes", "true", "x", "blq", "bql"}
+        )
+    for position in table.named(["dtype"]):
+        kinds = labels(table.columns[position])
         marked |= kinds.each(["LOQ" in kind.upper() for kind in kinds.names], False)
     return marked
 
@@ -141,16 +145,19 @@ def _warn_of_values_under_limit(
     records: Records, layout: SampleColumns, values: Floats, findings: Findings
 ) -> None:
     table = records.table
-    for at in table.named(sample_names.QUANTIFICATION_LIMIT)[:1]:
-        if table.columns[at].dtype.kind == "O":
+    for position in table.named(sample_names.QUANTIFICATION_LIMIT)[:1]:
+        if table.columns[position].dtype.kind == "O":
             continue
-        if len(rows := np.flatnonzero((values > 0) & (values < table.columns[at]))):
+        if len(rows := np.flatnonzero((values > 0) & (values < table.columns[position]))):
             message = (
                 "Some concentrations are under the limit in column {column!r}, and were used as "
                 "measured: {rows}. If they were imputed, write BLQ in their place."
             )
             findings.append(
                 reservation(
-                    "under-the-limit", message, layout.cite(records, rows), column=table.names[at]
+                    "under-the-limit",
+                    message,
+                    layout.cite(records, rows),
+                    column=table.names[position],
                 )
             )

@@ -112,7 +112,7 @@ def dataset_of(
 
 
 def _is_detail_only(table: Table, name: object) -> bool:
-    """Tell whether a name means a column that each stacked parameter has apart, such as its unit."""
+    """Tell whether a name means a detail of each stacked parameter, such as its unit."""
     return not table.matches(name) and any(map(table.is_detail, table.names))
 
 
@@ -130,8 +130,9 @@ def _require_one_analyte(table: Table, columns: set[int], findings: Findings) ->
         name, coded = table.names[column], labels(table.columns[column], str.casefold)
         if len(coded.names) > 1:
             findings.fault(
-                f"Column {quoted(name)} holds {first_of_each(table, coded, np.arange(len(table.index)))}, "
-                "and one analyte in one matrix is analysed at a time. Choose, as in "
+                f"Column {quoted(name)} holds "
+                f"{first_of_each(table, coded, np.arange(len(table.index)))}, and one analyte in "
+                "one matrix is analysed at a time. Choose, as in "
                 f"{option('where', {name: coded.names[0]})}."
             )
     findings.stop_at_faults()

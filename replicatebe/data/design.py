@@ -182,7 +182,7 @@ def _in_use(codes: Ints, size: int) -> tuple[Ints, Ints]:
 
 
 def _sequences(schedule: Schedule, follows: Ints, findings: Findings) -> tuple[list[str], Ints]:
-    taken, own = _in_use(follows, len(schedule.names))
+    taken, followed = _in_use(follows, len(schedule.names))
     spellings = [schedule.names[code] for code in taken]
     names = sorted(set(spellings), key=lambda name: [(LETTERS + "-").index(each) for each in name])
     if len(names) == 1:
@@ -191,7 +191,7 @@ def _sequences(schedule: Schedule, follows: Ints, findings: Findings) -> tuple[l
             "told from that of period. Check that the table holds all the subjects."
         )
     position = {name: code for code, name in enumerate(names)}
-    return names, np.array([position[name] for name in spellings])[own]
+    return names, np.array([position[name] for name in spellings])[followed]
 
 
 def _groups(

@@ -60,7 +60,7 @@ class Omission:
 
 def find_omissions(records: Records, omit: Mapping[Any, Any] | None) -> tuple[Omission, ...]:
     """Check the option `omit` against the rows of the whole table."""
-    found = []
+    omissions = []
     for whom, reason in (omit or {}).items():
         if not isinstance(reason, str) or not text(reason):
             raise InputError(
@@ -68,8 +68,8 @@ def find_omissions(records: Records, omit: Mapping[Any, Any] | None) -> tuple[Om
                 f"{option('omit', {whom: 'vomited'})}."
             )
         subject, period = whom_meant(records, whom, "omit")
-        found.append(Omission(subject=subject, period=period, reason=text(reason)))
-    return tuple(found)
+        omissions.append(Omission(subject=subject, period=period, reason=text(reason)))
+    return tuple(omissions)
 
 
 def rows_of(records: Records, subject: str, period: int | None) -> Bools:
@@ -159,12 +159,12 @@ def rows_with(
 
 def _entries(table: Table, name: str) -> set[str]:
     """Give all that a column holds, also where unstacking made one of it for each parameter."""
-    found = set()
-    for own, column in zip(table.names, table.columns, strict=True):
-        if own == name or (table.is_detail(own) and own.endswith(f":{name}")):
+    entries = set()
+    for heading, column in zip(table.names, table.columns, strict=True):
+        if heading == name or (table.is_detail(heading) and heading.endswith(f":{name}")):
             coded = labels(column)
-            found |= {*map(_comparable, coded.names), *[""] * bool(coded.codes.min() < 0)}
-    return found
+            entries |= {*map(_comparable, coded.names), *[""] * bool(coded.codes.min() < 0)}
+    return entries
 
 
 def _comparable(entry: object) -> str:

@@ -68,8 +68,8 @@ def known_flags(
                 left_out[f"{name}: Not_Accepted"] = marked
             elif marked.any():
                 message = (
-                    "Column {column!r} marks row {rows} as Not_Accepted. That concerns the terminal "
-                    "slope, so {endpoint!r} keeps these rows."
+                    "Column {column!r} marks row {rows} as Not_Accepted. That concerns the "
+                    "terminal slope, so {endpoint!r} keeps these rows."
                 )
                 rows = cited(map(table.row, np.flatnonzero(marked).tolist()))
                 findings.append(
@@ -100,9 +100,11 @@ def unused_columns(table: Table, used: set[int]) -> list[int]:
     """List the columns that nothing else has accounted for, and that are no measurements."""
     described = {*used, *table.named((*PARAMETER, *ANALYTE, *names.UNIT, *names.INTERVAL))}
     return [
-        at
-        for at, name in enumerate(table.names)
-        if at not in described and not names.is_parameter(name) and _may_be_coded(table.columns[at])
+        column
+        for column, name in enumerate(table.names)
+        if column not in described
+        and not names.is_parameter(name)
+        and _may_be_coded(table.columns[column])
     ]
 
 
@@ -117,9 +119,9 @@ def question_flags(
 ) -> None:
     """Ask about, or warn of, each unused column that may mark some of the rows to be analysed."""
     table = records.table
-    for at in unused:
-        name, label = table.names[at], table.label(at)
-        coded = labels(table.columns[at][rows], str.casefold)
+    for position in unused:
+        name, label = table.names[position], table.label(position)
+        coded = labels(table.columns[position][rows], str.casefold)
         codes, counts = np.unique(coded.codes, return_counts=True)
         entries = [coded.names[code] if code >= 0 else "" for code in codes]
         if len(entries) < 2:
@@ -144,7 +146,7 @@ def question_flags(
             "it holds {usual!r} in {count} rows, but {rows}. To use only some rows, say "
             f"{{where:--where}}, or name the others in {option('omit')}. If it marks nothing, say "
             "{column:--ignore}.",
-            records.cite(rows[coded.codes != codes[usual]], table.columns[at], 4),
+            records.cite(rows[coded.codes != codes[usual]], table.columns[position], 4),
             column=name,
             label=label,
             usual=entries[usual],

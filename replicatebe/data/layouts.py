@@ -55,13 +55,15 @@ def long_for(
 def long_if_plain(table: Table, findings: Findings) -> Table:
     """Give the long table if no option is needed for that, and otherwise leave it to `long_for`."""
     if is_stacked(table):  # with times, as in ADPC, the parameters are analytes
-        timed = any(len(distinct(table.columns[at])[1]) > 2 for at in table.named(TIME))
+        timed = any(len(distinct(table.columns[position])[1]) > 2 for position in table.named(TIME))
         return table if timed else unstack(table, findings)
     endpoints = wide_columns(table, {})
     identity = [role_column(table, role, {}) for role in ("subject", "sequence")]
     if not endpoints or None in identity:
         return table
-    people = joint_codes(*(distinct(table.columns[at])[0] for at in identity if at is not None))
+    people = joint_codes(
+        *(distinct(table.columns[position])[0] for position in identity if position is not None)
+    )
     if people.max() + 1 < len(people):
         return table
     trial = Findings()
@@ -114,33 +116,44 @@ def unstack(table: Table, findings: Findings) -> Table:
             f"Column {quoted(table.names[parameter_at])} names no parameter in row "
             f"{listing(nameless if len(nameless) else [0], table.row)}. Fill it in."
         )
-    flags = [at for at, name in enumerate(table.names) if is_flag(name) and not is_trait(name)]
+    flags = [
+        position
+        for position, name in enumerate(table.names)
+        if is_flag(name) and not is_trait(name)
+    ]
     details = [*table.named(_DETAILS), *flags]
     keys = [
-        at
-        for at, name in enumerate(table.names)
-        if at not in details and key(name) not in _REDUNDANT and not _counts_rows(table, at)
+        position
+        for position, name in enumerate(table.names)
+        if position not in details
+        and key(name) not in _REDUNDANT
+        and not _counts_rows(table, position)
     ]
     rows = np.flatnonzero(parameter.codes >= 0)
     codes = parameter.codes[rows]
-    occasion = joint_codes(codes * 0, *(distinct(table.columns[at][rows])[0] for at in keys))
+    occasion = joint_codes(
+        codes * 0, *(distinct(table.columns[position][rows])[0] for position in keys)
+    )
     repeat = pd.Series(codes).groupby([occasion, codes]).cumcount().to_numpy()
     target = pd.factorize(joint_codes(occasion, repeat))[0]
     first = rows[np.unique(target, return_index=True)[1]]
     check_size(len(first), len(keys) + len(parameter.names) * (len(details) + 2))
 
-    row_names = np.array([table.row(at) for at in range(len(values))], dtype=object)
+    row_names = np.array([table.row(position) for position in range(len(values))], dtype=object)
     carried = [("", values), (f":{ROW}", row_names)]
-    carried += [(f":{table.names[at]}", table.columns[at]) for at in details]
-    names = [table.names[at] for at in keys]
-    columns = [table.columns[at][first] for at in keys]
+    carried += [(f":{table.names[position]}", table.columns[position]) for position in details]
+    names = [table.names[position] for position in keys]
+    columns = [table.columns[position][first] for position in keys]
     members = [np.flatnonzero(codes == code) for code in range(len(parameter.names))]
     for suffix, column in carried:
         names += [name + suffix for name in parameter.names]
-        columns += [_placed(column[rows[own]], target[own], len(first)) for own in members]
+        columns += [_placed(column[rows[member]], target[member], len(first)) for member in members]
     long_names = {  # which may say that a parameter is logged
-        name: " ".join(text(table.columns[at][rows[own[0]]]) for at in table.named(PARAMETER)[1:])
-        for name, own in zip(parameter.names, members, strict=True)
+        name: " ".join(
+            text(table.columns[position][rows[member[0]]])
+            for position in table.named(PARAMETER)[1:]
+        )
+        for name, member in zip(parameter.names, members, strict=True)
     }
     findings.note(
         "stacked",
@@ -153,19 +166,19 @@ def unstack(table: Table, findings: Findings) -> Table:
 def _values(table: Table, value_at: int) -> Column:
     """CDISC leaves the number blank where the result is text, such as BLQ: bring that text in."""
     values = table.columns[value_at]
-    for at in table.named(_VALUE_AS_TEXT):
-        words = labels(table.columns[at])
+    for position in table.named(_VALUE_AS_TEXT):
+        words = labels(table.columns[position])
         is_text = [not is_number(word) and word.casefold() not in MISSING for word in words.names]
         written = labels(values).among(MISSING) & words.each(is_text, False)
         if written.any():
-            values = np.where(written, table.columns[at], values.astype(object))
+            values = np.where(written, table.columns[position], values.astype(object))
     return values
 
 
-def _counts_rows(table: Table, at: int) -> bool:
+def _counts_rows(table: Table, position: int) -> bool:
     """Tell whether a column is the row counter that R and SAS export."""
-    unnamed = key(table.names[at]) in (f"column{at + 1}", f"unnamed{at}", "obs")
-    return unnamed and len(distinct(table.columns[at])[1]) == len(table.index)
+    unnamed = key(table.names[position]) in (f"column{position + 1}", f"unnamed{position}", "obs")
+    return unnamed and len(distinct(table.columns[position])[1]) == len(table.index)
 
 
 def _placed(entries: Column, rows: Ints, size: int) -> Column:
@@ -226,17 +239,19 @@ def wide_columns(table: Table, options: Mapping[str, object]) -> dict[str, Slots
     for role in ("period", "treatment"):
         if options.get(role) is not None or table.named(ROLES[role]):
             return {}
-    found: dict[str, Slots] = defaultdict(dict)
+    by_stem: dict[str, Slots] = defaultdict(dict)
     clashing = set()
-    for at, name in enumerate(table.names):
+    for position, name in enumerate(table.names):
         match = next(filter(None, (each.fullmatch(without_unit(name)) for each in _PATTERNS)), None)
         if match:
             stem = match["stem"] or _UNNAMED
-            stem = next((own for own in found if own.casefold() == stem.casefold()), stem)
+            stem = next((known for known in by_stem if known.casefold() == stem.casefold()), stem)
             slot = (side(match.groupdict().get("dose", "")) or "P", int(match["n"] or 1))
-            if found[stem].setdefault(slot, at) != at:
+            if by_stem[stem].setdefault(slot, position) != position:
                 clashing.add(stem)
-    return {stem: slots for stem, slots in found.items() if stem not in clashing and _whole(slots)}
+    return {
+        stem: slots for stem, slots in by_stem.items() if stem not in clashing and _whole(slots)
+    }
 
 
 def _whole(slots: Slots) -> bool:
@@ -250,10 +265,10 @@ def lengthen(
     table: Table, endpoints: dict[str, Slots], options: Mapping[str, object], findings: Findings
 ) -> Table:
     """Give each subject a row for each period."""
-    spread_out = sorted(at for slots in endpoints.values() for at in slots.values())
-    described = f"The table is wide, with columns {listing(table.names[at] for at in spread_out)}"
-    at = role_column(table, "sequence", options)
-    sequence = None if at is None else labels(table.columns[at])
+    spread_out = sorted(position for slots in endpoints.values() for position in slots.values())
+    described = f"The table is wide, with columns {listing(table.names[c] for c in spread_out)}"
+    position = role_column(table, "sequence", options)
+    sequence = None if position is None else labels(table.columns[position])
     spellings = [_spelling(name, endpoints) for name in sequence.names] if sequence else []
     if sequence and any(spellings):
         _refuse_stray_rows(table, sequence, spellings, spread_out, options, findings)
@@ -266,9 +281,12 @@ def lengthen(
     periods, size = max(map(len, spellings)), len(table.index)
     check_size(size * periods, len(table.names) - len(spread_out) + len(endpoints) + 1)
     rows = np.repeat(np.arange(size), periods)
-    kept = [at for at in range(len(table.names)) if at not in spread_out]
-    names = [*(table.names[at] for at in kept), "period", *endpoints]
-    columns = [*(table.columns[at][rows] for at in kept), np.tile(np.arange(1, periods + 1), size)]
+    kept = [position for position in range(len(table.names)) if position not in spread_out]
+    names = [*(table.names[position] for position in kept), "period", *endpoints]
+    columns = [
+        *(table.columns[position][rows] for position in kept),
+        np.tile(np.arange(1, periods + 1), size),
+    ]
     for stem, slots in endpoints.items():
         if ("P", 1) in slots and len(slots) != periods:
             findings.refuse(
@@ -277,7 +295,9 @@ def lengthen(
             )
         source = _sources(slots, spellings, sequence, periods)
         _check_all_used(table, slots, source, sequence, findings)
-        block = np.column_stack([*(table.columns[at] for at in slots.values()), [np.nan] * size])
+        block = np.column_stack(
+            [*(table.columns[position] for position in slots.values()), [np.nan] * size]
+        )
         columns.append(np.take_along_axis(block, source, axis=1).ravel())
     findings.stop_at_faults()
     findings.note("wide", f"{described}; they were read as {listing(endpoints)} by period.")
@@ -294,10 +314,10 @@ def _refuse_stray_rows(
     findings: Findings,
 ) -> None:
     """Name each row that is no subject's, before it becomes several rows with several faults."""
-    at = role_column(table, "subject", options)
+    position = role_column(table, "subject", options)
     summaries = summary_rows(table, sequence, findings)
-    if at is not None:
-        summaries |= summary_rows(table, labels(table.columns[at]), findings)
+    if position is not None:
+        summaries |= summary_rows(table, labels(table.columns[position]), findings)
     filled = np.any([~labels(table.columns[each]).among(MISSING) for each in spread_out], axis=0)
     unspelled = sequence.each([not doses for doses in spellings], False)
     stray = (unspelled | (filled & (sequence.codes < 0))) & ~summaries
@@ -325,12 +345,12 @@ def _spelling(sequence: str, endpoints: dict[str, Slots]) -> list[str]:
 
 def _sources(slots: Slots, spellings: list[list[str]], sequence: Labels, periods: int) -> Ints:
     """Give, for each subject and period, the position among the slots of its value, or -1."""
-    position = {slot: at for at, slot in enumerate(slots)}
+    position = {slot: place for place, slot in enumerate(slots)}
     source = np.full((len(spellings) + 1, periods), -1)  # the last row is for a blank sequence
     for code, doses in enumerate(spellings):
-        for at, dose in enumerate(doses):
-            slot = ("P", at + 1) if ("P", 1) in slots else (dose, doses[: at + 1].count(dose))
-            source[code, at] = position.get(slot, -1)
+        for place, dose in enumerate(doses):
+            slot = ("P", place + 1) if ("P", 1) in slots else (dose, doses[: place + 1].count(dose))
+            source[code, place] = position.get(slot, -1)
     return source[sequence.codes]
 
 
@@ -340,12 +360,13 @@ def _check_all_used(
     def describe(row: int) -> str:
         return f"row {table.row(row)} (sequence {quoted(sequence.at(row))})"
 
-    for position, at in enumerate(slots.values()):
-        unused = ~(source == position).any(axis=1) & ~labels(table.columns[at]).among(MISSING)
+    for position, column in enumerate(slots.values()):
+        unused = ~(source == position).any(axis=1) & ~labels(table.columns[column]).among(MISSING)
         if unused.any():
             findings.fault(
-                f"Column {quoted(table.names[at])} has a value for a dose that the sequence does "
-                f"not give: {listing(np.flatnonzero(unused), describe)}. Correct one or the other."
+                f"Column {quoted(table.names[column])} has a value for a dose that the sequence "
+                f"does not give: {listing(np.flatnonzero(unused), describe)}. Correct one or the "
+                "other."
             )
 
 
@@ -358,11 +379,11 @@ def summary_rows(table: Table, ids: Labels, findings: Findings) -> Bools:
         summaries = set()
     if not summaries:
         return np.zeros(len(ids.codes), bool)
-    found = ids.among(summaries)
+    marked = ids.among(summaries)
     cases = listing(
-        np.flatnonzero(found), lambda at: f"{quoted(ids.at(at))} in row {table.row(at)}"
+        np.flatnonzero(marked), lambda row: f"{quoted(ids.at(row))} in row {table.row(row)}"
     )
     findings.fault(
         f"These look like summary rows, not subjects: {cases}. Delete them from the table."
     )
-    return found
+    return marked

@@ -71,8 +71,8 @@ class UsedDesign:
     def known_doses(self) -> dict[str, int]:
         """Give the dose of each spelling that plainly names a treatment."""
         assert self.records.treatment
-        own = zip(self.records.treatment.names, self.doses, strict=True)
-        return {"T": TEST, "R": REFERENCE} | {same_treatment(name): dose for name, dose in own}
+        pairs = zip(self.records.treatment.names, self.doses, strict=True)
+        return {"T": TEST, "R": REFERENCE} | {same_treatment(name): dose for name, dose in pairs}
 
 
 def check_lookalikes(
@@ -83,10 +83,10 @@ def check_lookalikes(
     Give those columns, and the ones among them that hold groups or stages.
     """
     table, explained, unmodelled = used.records.table, set(), []
-    for at in unused:
-        name = table.names[at]
-        wording = f"{name} {table.label(at)}"
-        coded = labels(table.columns[at][used.rows], same_treatment)
+    for column in unused:
+        name = table.names[column]
+        wording = f"{name} {table.label(column)}"
+        coded = labels(table.columns[column][used.rows], same_treatment)
         if not 1 < len(coded.names) <= MAX_SEQUENCES or names.is_flag(name):
             continue
         role = names.design_role(wording) or names.design_role(coded.names[0])
@@ -96,12 +96,12 @@ def check_lookalikes(
             if not likeness and role not in ("stage", "group") and not names.is_trait(wording):
                 likeness = _as_coded(used, coded, role)
         if likeness:
-            _report(used, at, likeness, options, findings)
+            _report(used, column, likeness, options, findings)
         elif role in ("stage", "group"):
             unmodelled.append(UnmodelledColumn(name, len(coded.names), role == "stage"))
         else:
             continue
-        explained.add(at)
+        explained.add(column)
     return explained, unmodelled
 
 
@@ -124,8 +124,8 @@ def _as_spelled(used: UsedDesign, coded: Labels, role: str | None) -> _Likeness 
     spellings = [spell(name, known) or [] for name in coded.names]
     if max(map(len, spellings)) >= len(records.period.names) > 1 and sum(map(bool, spellings)) > 1:
         due = in_periods([*spellings, []], records.period)[coded.codes]
-        own = used.schedule.doses[used.schedule.sequence[records.subject.codes[used.rows]]]
-        wrong = ((due != own) & (due != UNKNOWN) & (own != UNKNOWN)).any(axis=1)
+        scheduled = used.schedule.doses[used.schedule.sequence[records.subject.codes[used.rows]]]
+        wrong = ((due != scheduled) & (due != UNKNOWN) & (scheduled != UNKNOWN)).any(axis=1)
         return _Likeness("sequence", wrong, True)
     numbers = [str(period_number(name)) for name in coded.names]
     if role == "period" and set(numbers) == set(records.period.names):
@@ -146,32 +146,32 @@ def _as_coded(used: UsedDesign, coded: Labels, named: str | None) -> _Likeness |
     codes = coded.codes[given]
     varies = used.records.varies_within_subjects(used.rows[given], codes)
     units = len(codes) if varies else len(np.unique(used.records.subject.codes[used.rows[given]]))
-    found = []
+    candidates = []
     for role in ("treatment", "period", "sequence"):
-        own = used.codes(role)[given]
-        levels, own = np.unique(own, return_inverse=True)
+        actual = used.codes(role)[given]
+        levels, actual = np.unique(actual, return_inverse=True)
         if len(levels) != len(coded.names):
             continue
         counts = np.zeros((len(levels), len(levels)))
-        np.add.at(counts, (codes, own), 1)
+        np.add.at(counts, (codes, actual), 1)
         wrong = np.zeros_like(given)
-        wrong[given] = counts.argmax(axis=1)[codes] != own
+        wrong[given] = counts.argmax(axis=1)[codes] != actual
         if not wrong.any():
             return _Likeness(role, wrong, True)
-        if varies != used.records.varies_within_subjects(used.rows[given], own):
+        if varies != used.records.varies_within_subjects(used.rows[given], actual):
             continue
         share, chance = 1 - wrong.sum() / len(codes), counts.sum(axis=0).max() / len(codes)
         beyond = (share - chance) / np.sqrt(chance * (1 - chance) / units) * (share >= _MOSTLY)
         if role == named or beyond > _UNLIKELY:
-            found.append(
+            candidates.append(
                 _Likeness(role, wrong, varies and (role == named or beyond > _IMPLAUSIBLE))
             )
-    return min(found, key=lambda each: each.wrong.sum(), default=None)
+    return min(candidates, key=lambda each: each.wrong.sum(), default=None)
 
 
 def _report(
     used: UsedDesign,
-    at: int,
+    column: int,
     likeness: _Likeness,
     options: Mapping[str, object],
     findings: Findings,
@@ -179,7 +179,7 @@ def _report(
     records, (role, wrong, is_certain) = used.records, likeness
     if not wrong.any():
         return
-    name = records.table.names[at]
+    name = records.table.names[column]
     if role in records.roles:
         source = f"column {quoted(records.column(role))}"
     else:
@@ -188,7 +188,7 @@ def _report(
         "contradicts-design",
         "Column {column!r} looks like the {role}, but contradicts {source}: {rows}. Check the "
         "records. If it is the {role}, say {column:--{role}}; if it is not, say {column:--ignore}.",
-        records.cite(used.rows[wrong], records.table.columns[at], 6),
+        records.cite(used.rows[wrong], records.table.columns[column], 6),
         column=name,
         role=role,
         source=source,

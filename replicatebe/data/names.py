@@ -86,8 +86,8 @@ def is_flag(wording: str) -> bool:
 
 def design_role(wording: str) -> str | None:
     """Say which part of the design a wording suggests: a role, or "stage"."""
-    found = [role for role, pattern in _DESIGN.items() if pattern.search(words(wording))]
-    return ("sequence" if "sequence" in found else found[0]) if found else None
+    roles = [role for role, pattern in _DESIGN.items() if pattern.search(words(wording))]
+    return ("sequence" if "sequence" in roles else roles[0]) if roles else None
 
 
 SOME_BASE = "log"  # which is natural in SAS and R, and base 10 in Excel

@@ -37,8 +37,8 @@ class Profiles:
     def of_subject(self, subject: str, period: int | None) -> Bools:
         """Mark the profiles of a subject, or of one of its periods."""
         coded = self.design["subject"]
-        own = coded.each([name == subject for name in coded.names], False)
-        return own if period is None else own & (self.column("period") == period)
+        marked = coded.each([name == subject for name in coded.names], False)
+        return marked if period is None else marked & (self.column("period") == period)
 
     def name(self, profile: int) -> str:
         """Name a profile as its user would."""
@@ -86,11 +86,14 @@ def find_profiles(records: Records, placed: Bools, omitted: Bools, findings: Fin
             design[role] = Labels(chosen, coded.names)
             torn = np.setdiff1d(torn, of_row[omitted])
             if len(torn) and role == "treatment":
-                own = rows[np.isin(codes, torn[:6])]
-                first = np.unique(joint_codes(of_row[own], coded.codes[own]), return_index=True)[1]
+                torn_rows = rows[np.isin(codes, torn[:6])]
+                first = np.unique(
+                    joint_codes(of_row[torn_rows], coded.codes[torn_rows]), return_index=True
+                )[1]
                 findings.fault(
                     "One subject has several treatments in one period: "
-                    f"{records.entries(own[first], role)}. Correct the treatment or the period."
+                    f"{records.entries(torn_rows[first], role)}. Correct the treatment or the "
+                    "period."
                 )
     if "treatment" not in design and (spelled := _spelled_treatments(design)):
         design["treatment"] = spelled
@@ -107,5 +110,7 @@ def _spelled_treatments(design: dict[str, Labels]) -> Labels | None:
     numbers = [int(name) for name in period.names]
     if min(numbers) < 1 or max(numbers) > min(map(len, spellings)):
         return None
-    doses = np.array([[own[number - 1] for number in numbers] for own in spellings], dtype=object)
+    doses = np.array(
+        [[spelling[number - 1] for number in numbers] for spelling in spellings], dtype=object
+    )
     return labels(doses[sequence.codes, period.codes], same_treatment)

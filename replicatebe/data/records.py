@@ -100,8 +100,8 @@ def label_rows(table: Table, roles: dict[str, int]) -> Records:
         column = table.columns[roles[role]]
         if role == "period":
             return _periods(column)
-        found = labels(column, same_treatment if role == "treatment" else str.casefold)
-        return found if role == "group" else renamed(found, _unless_missing(found.names))
+        entries = labels(column, same_treatment if role == "treatment" else str.casefold)
+        return entries if role == "group" else renamed(entries, _unless_missing(entries.names))
 
     return Records(
         table=table,
@@ -115,14 +115,14 @@ def label_rows(table: Table, roles: dict[str, int]) -> Records:
 
 
 def _subjects(column: Column) -> Labels:
-    found = labels(column)
+    ids = labels(column)
     if column.dtype.kind != "O":
-        return found
-    words = [name for name in found.names if not name[-1].isdigit()]
+        return ids
+    words = [name for name in ids.names if not name[-1].isdigit()]
     marks = {name for name in words if name.casefold() in MISSING}
     if len(words) > len(marks) + 2:  # among ids made of letters, NA and ND are initials
         marks = {name for name in marks if name.casefold() not in ("na", "nd")}
-    return renamed(found, [name * (name not in marks) for name in found.names]) if marks else found
+    return renamed(ids, [name * (name not in marks) for name in ids.names]) if marks else ids
 
 
 def _unless_missing(names: list[str]) -> list[str]:
@@ -139,10 +139,10 @@ def renamed(old: Labels, names: list[str], order: list[str] | None = None) -> La
 
 
 def _periods(column: Column) -> Labels:
-    found = labels(column)
-    numbers = [period_number(name) for name in found.names]
+    written = labels(column)
+    numbers = [period_number(name) for name in written.names]
     order = [str(number) for number in sorted({each for each in numbers if each is not None})]
-    return renamed(found, [str(number) for number in numbers], order)
+    return renamed(written, [str(number) for number in numbers], order)
 
 
 def period_number(name: str) -> int | None:
@@ -194,10 +194,10 @@ def check_duplicates(records: Records, rows: Ints, findings: Findings) -> None:
     rows, cell = rows[repeated], cell[repeated]
     table = records.table
     separating = {}
-    for at, column in enumerate(table.columns):
+    for position, column in enumerate(table.columns):
         coded = labels(column[rows])
-        if at != records.roles["response"] and len(spread(cell, coded.codes, len(counts))[1]):
-            separating[table.names[at]] = coded.names
+        if position != records.roles["response"] and len(spread(cell, coded.codes, len(counts))[1]):
+            separating[table.names[position]] = coded.names
 
     def describe(code: int) -> str:
         same = rows[cell == code]
@@ -276,8 +276,8 @@ def check_people(
 
 
 def _memberships(records: Records, coded: Labels, rows: Ints, subject: int) -> str:
-    own = rows[records.subject.codes[rows] == subject]
-    first = own[np.unique(coded.codes[own], return_index=True)[1]]
+    subject_rows = rows[records.subject.codes[rows] == subject]
+    first = subject_rows[np.unique(coded.codes[subject_rows], return_index=True)[1]]
     places = (f"{quoted(coded.at(row))} in row {records.table.row(row)}" for row in first[:4])
     return f"subject {quoted(records.subject.names[subject])} has {' and '.join(places)}"
 

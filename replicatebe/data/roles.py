@@ -68,12 +68,12 @@ def find_roles(
     return roles
 
 
-def _not_empty(table: Table, found: list[int], findings: Findings) -> list[int]:
+def _not_empty(table: Table, candidates: list[int], findings: Findings) -> list[int]:
     """Pass over a column that a template provides and nobody filled in."""
-    empty = [at for at in found if not any(map(text, table.columns[at]))]
-    for at in empty:
-        findings.note("empty-column", f"Column {quoted(table.names[at])} is empty.")
-    return [at for at in found if at not in empty]
+    empty = [column for column in candidates if not any(map(text, table.columns[column]))]
+    for column in empty:
+        findings.note("empty-column", f"Column {quoted(table.names[column])} is empty.")
+    return [column for column in candidates if column not in empty]
 
 
 def _absent(table: Table, role: str) -> str:
@@ -84,23 +84,30 @@ def _absent(table: Table, role: str) -> str:
 
 
 def _choose(
-    table: Table, role: str, found: list[int], options: Mapping[str, object], findings: Findings
+    table: Table,
+    role: str,
+    candidates: list[int],
+    options: Mapping[str, object],
+    findings: Findings,
 ) -> int:
     """Choose among several columns for one role, provided that they say the same."""
-    if len(found) == 1:
-        return found[0]
-    coded = {at: labels(table.columns[at], str.casefold) for at in found}
-    spelt = {at: [side(name) or name.casefold() for name in coded[at].names] for at in found}
-    first = found[0]
-    for at in found[1:]:
-        pairs = joint_codes(coded[first].codes, coded[at].codes).max() + 1
-        agree = all(pairs == joint_codes(coded[each].codes).max() + 1 for each in (first, at))
-        if agree and set(spelt[first]) & set(spelt[at]):  # the same labels must not be swapped
+    if len(candidates) == 1:
+        return candidates[0]
+    coded = {column: labels(table.columns[column], str.casefold) for column in candidates}
+    spelt = {
+        column: [side(name) or name.casefold() for name in coded[column].names]
+        for column in candidates
+    }
+    first = candidates[0]
+    for column in candidates[1:]:
+        pairs = joint_codes(coded[first].codes, coded[column].codes).max() + 1
+        agree = all(pairs == joint_codes(coded[each].codes).max() + 1 for each in (first, column))
+        if agree and set(spelt[first]) & set(spelt[column]):  # the same labels must not be swapped
             agree = bool(
-                (coded[first].each(spelt[first], "") == coded[at].each(spelt[at], "")).all()
+                (coded[first].each(spelt[first], "") == coded[column].each(spelt[column], "")).all()
             )
         if not agree:
-            names = [table.names[each] for each in (first, at)]
+            names = [table.names[each] for each in (first, column)]
             planned = any(key(name).startswith(("trtp", "trtseqp")) for name in names)
             findings.fault(
                 f"Columns {quoted(names[0])} and {quoted(names[1])} could each be the {role}, and "
@@ -113,26 +120,28 @@ def _choose(
             folded(each) for name in ("test", "reference") for each in as_list(options.get(name))
         }
         wanted = {side(name) or name for name in given} or {"T", "R"}
-        first = next((at for at in found if wanted <= set(spelt[at])), first)
+        first = next((column for column in candidates if wanted <= set(spelt[column])), first)
     findings.note(
         "columns-agree",
-        f"Columns {listing(table.names[at] for at in found)} agree on the {role}; "
+        f"Columns {listing(table.names[column] for column in candidates)} agree on the {role}; "
         f"{quoted(table.names[first])} was used.",
     )
     return first
 
 
-def _place_group(table: Table, found: list[int], roles: dict[str, int], findings: Findings) -> None:
+def _place_group(
+    table: Table, candidates: list[int], roles: dict[str, int], findings: Findings
+) -> None:
     """Settle what GRP is: some programs keep the sequence there, others the dosing group."""
-    for at in found:
-        name = table.names[at]
+    for column in candidates:
+        name = table.names[column]
         if "sequence" not in roles and "period" in roles and key(name) in ("grp", "group"):
-            entries = labels(table.columns[at]).names
+            entries = labels(table.columns[column]).names
             treatments = (
                 labels(table.columns[roles["treatment"]]).names if "treatment" in roles else []
             )
             if entries and spells_doses(entries, treatments):
-                roles["sequence"] = at
+                roles["sequence"] = column
                 findings.note("group-is-sequence", f"Column {quoted(name)} spells the sequences.")
                 continue
             if len(entries) > 1:
@@ -140,10 +149,10 @@ def _place_group(table: Table, found: list[int], roles: dict[str, int], findings
                     f"Column {quoted(name)} ({listing(entries)}) may be the sequence or the dosing "
                     f"group. Say which: {option('sequence', name)} or {option('group', name)}."
                 )
-        roles.setdefault("group", at)
+        roles.setdefault("group", column)
 
 
 def time_column(table: Table) -> str | None:
     """Name the column of sampling times, which a table of PK parameters would not have."""
-    found = table.named(TIME)
-    return table.names[found[0]] if found else None
+    candidates = table.named(TIME)
+    return table.names[candidates[0]] if candidates else None

@@ -36,8 +36,8 @@ class SampleColumns:
 
     @property
     def positions(self) -> set[int]:
-        own = (self.concentration, self.time, self.nominal_time, self.heading)
-        return {at for at in own if at is not None}
+        columns = (self.concentration, self.time, self.nominal_time, self.heading)
+        return {position for position in columns if position is not None}
 
     def place(self, records: Records, row: int) -> str:
         """Say where a sample is, and whose it is."""
@@ -59,7 +59,7 @@ def has_samples(table: Table) -> bool:
     """Tell by its names whether a table has concentrations over time."""
     if table.named(("cmax",)) or any(key(name).startswith("auc") for name in table.names):
         return False
-    headings = [table.names[at] for at in time_headings(table)[0]]
+    headings = [table.names[position] for position in time_headings(table)[0]]
     periods = [str(number) for number in range(1, len(headings) + 1)]
     return _is_long(table) or headings != periods
 
@@ -71,18 +71,21 @@ def find_layout(
     """Give the table with a row for each sample. given: time, concentration and nominal_time."""
     table = without_units_row(table, findings)
 
-    def unit(at: int) -> str:
-        name = table.names[at]
-        found = name.removeprefix(without_unit(name)) or table.units.get(name, "")
-        return found.strip(" ()[]") if is_unit(found.strip()) else ""
+    def unit(position: int) -> str:
+        name = table.names[position]
+        written = name.removeprefix(without_unit(name)) or table.units.get(name, "")
+        return written.strip(" ()[]") if is_unit(written.strip()) else ""
 
     values, clocks = time_headings(table)
     named = given["time"] is not None or given["concentration"] is not None
     if values and not named and not _is_long(table):
-        in_headings = {unit(at) for at in values} - {""}
+        in_headings = {unit(position) for position in values} - {""}
         if len(in_headings) > 1:
             cases = {
-                unit(at): f"{quoted(unit(at))} in column {quoted(table.names[at])}" for at in values
+                unit(
+                    position
+                ): f"{quoted(unit(position))} in column {quoted(table.names[position])}"
+                for position in values
             }
             findings.refuse(
                 f"The units are mixed: {listing(cases.values(), str)}. Convert them to one unit."
@@ -99,7 +102,7 @@ def find_layout(
         concentration=roles["concentration"],
         time=roles["time"],
         nominal_time=roles.get("nominal_time"),
-        described={role: table.names[at] for role, at in roles.items()},
+        described={role: table.names[position] for role, position in roles.items()},
         units={role: unit(roles[role]) for role in ("time", "concentration")},
     )
 
@@ -117,9 +120,10 @@ def _concentration_columns(table: Table) -> list[int]:
         table.named(sample_names.CDISC_CONCENTRATION)[:1]
         or table.named(sample_names.CONCENTRATION)
         or [
-            at
-            for at, name in enumerate(table.names)
-            if re.match(r"conc(?:entration)?[ _.][^\W\d]", name.casefold()) and at not in units
+            position
+            for position, name in enumerate(table.names)
+            if re.match(r"conc(?:entration)?[ _.][^\W\d]", name.casefold())
+            and position not in units
         ]
         or table.named(sample_names.ANY_VALUE)
     )
@@ -132,20 +136,26 @@ def _long_roles(table: Table, given: Mapping[str, object], findings: Findings) -
     if roles.get("concentration", -1) in (roles.get("time"), roles.get("nominal_time")):
         findings.refuse("One column cannot hold both the times and the concentrations.")
 
-    def settle(role: str, found: list[int]) -> None:
-        found = [at for at in found if at not in roles.values()]
-        if role in roles or not found:
+    def settle(role: str, candidates: list[int]) -> None:
+        candidates = [position for position in candidates if position not in roles.values()]
+        if role in roles or not candidates:
             return
-        rivals = [at for at in found if key(table.names[at]) == key(table.names[found[0]])]
-        if len(rivals := found if role == "concentration" else rivals) > 1:
+        rivals = [
+            position
+            for position in candidates
+            if key(table.names[position]) == key(table.names[candidates[0]])
+        ]
+        if len(rivals := candidates if role == "concentration" else rivals) > 1:
             findings.refuse(
-                f"Columns {listing(table.names[at] for at in rivals)} could each be the "
-                f"{role.replace('_', ' ')}. Choose with {option(role)}."
+                f"Columns {listing(table.names[position] for position in rivals)} could each be "
+                f"the {role.replace('_', ' ')}. Choose with {option(role)}."
             )
-        roles[role] = found[0]
+        roles[role] = candidates[0]
 
     def filled(keys: tuple[str, ...]) -> list[int]:
-        return [at for at in table.named(keys) if not pd.isna(table.columns[at]).all()]
+        return [
+            position for position in table.named(keys) if not pd.isna(table.columns[position]).all()
+        ]
 
     settle("concentration", _concentration_columns(table))
     # A plain 'Time' is the actual time beside a nominal one, and the nominal beside an actual one.
@@ -173,17 +183,19 @@ def _long_roles(table: Table, given: Mapping[str, object], findings: Findings) -
 def _with_nd(table: Table, columns: list[int], origin: Origin) -> Table:
     """Put back each ND that `read` took for a missing value."""
     restored = list(table.columns)
-    for at in columns:
-        rows = origin.nd_rows.get(table.names[at])
-        if not rows or not (blank := pd.isna(restored[at])).any():
+    for position in columns:
+        rows = origin.nd_rows.get(table.names[position])
+        if not rows or not (blank := pd.isna(restored[position])).any():
             continue
         if table.index.name != ROW:
             raise InputError(
-                f"Column {quoted(table.names[at])} had ND in row {listing(rows, str)} of its file, "
-                "which may mean not detected or not done, and the table has lost those row "
+                f"Column {quoted(table.names[position])} had ND in row {listing(rows, str)} of its "
+                "file, which may mean not detected or not done, and the table has lost those row "
                 "numbers. Keep the index that read() gave, or write BLQ or nothing in the file."
             )
-        restored[at] = np.where(blank & table.index.isin(rows), "ND", restored[at].astype(object))
+        restored[position] = np.where(
+            blank & table.index.isin(rows), "ND", restored[position].astype(object)
+        )
     return replace(table, columns=restored)
 
 
@@ -195,22 +207,24 @@ def time_headings(table: Table) -> tuple[dict[int, Time], dict[Time, int]]:
     """Find a wide table's concentrations, and beside C1, C2, ... the actual times T1, T2, ..."""
     by_prefix: dict[str, dict[int, Time]] = {}
     predose = {}
-    for at, name in enumerate(table.names):
+    for position, name in enumerate(table.names):
         if is_unit(unit := name.removeprefix(without_unit(name)).strip()) and "/" in unit:
             name = without_unit(name)
         match = _TIME_HEADING.fullmatch(name)
         if match and (time := written_time(match["time"])):
             if time.amount is None and not match["prefix"]:
-                predose[at] = time
+                predose[position] = time
             else:
-                by_prefix.setdefault((match["prefix"] or "").casefold(), {})[at] = time
+                by_prefix.setdefault((match["prefix"] or "").casefold(), {})[position] = time
     clocks = by_prefix.pop("t", {}) | by_prefix.pop("time", {})
-    values = {at: time for found in by_prefix.values() for at, time in found.items()}
+    values = {
+        position: time for headings in by_prefix.values() for position, time in headings.items()
+    }
     if not values and not _is_numbered(clocks):  # T1, T2, T3 are doses of Test
         values, clocks = clocks, {}
     values = dict(sorted((predose | values).items()))
     enough = len(values) >= FEWEST_TIMES
-    return (values if enough else {}), {time: at for at, time in clocks.items()}
+    return (values if enough else {}), {time: position for position, time in clocks.items()}
 
 
 def check_headings(
@@ -220,8 +234,10 @@ def check_headings(
     inside = range(min(samples), max(samples))
     strays = [
         name
-        for at, name in enumerate(table.names)
-        if at not in samples and at not in ignored and (at in inside or name[:1].isdigit())
+        for position, name in enumerate(table.names)
+        if position not in samples
+        and position not in ignored
+        and (position in inside or name[:1].isdigit())
     ]
     if strays:
         findings.refuse(
@@ -244,24 +260,27 @@ def lengthen_samples(
     def ends(columns: list[int]) -> str:
         return f"{table.names[columns[0]]} to {table.names[columns[-1]]}"
 
-    headings = listing(table.names[at] for at in values)
+    headings = listing(table.names[position] for position in values)
     if clocks and clocks.keys() != set(values.values()):
         findings.refuse(
-            f"The columns of times ({listing(table.names[at] for at in clocks.values())}) do not "
-            f"pair off with those of concentrations ({headings}). Give each sample one of both."
+            "The columns of times "
+            f"({listing(table.names[position] for position in clocks.values())}) do not pair off "
+            f"with those of concentrations ({headings}). Give each sample one of both."
         )
     nominal, unit = _nominal_times(values, headings, bool(clocks), schedule, dose_time)
     size, spread_out = len(table.index), {*values, *clocks.values()}
-    kept = [at for at in range(len(table.names)) if at not in spread_out]
+    kept = [position for position in range(len(table.names)) if position not in spread_out]
     check_size(size * len(values), len(kept) + 3)
     rows = np.repeat(np.arange(size), len(values))
 
     def stacked(columns: list[int]) -> Column:
-        return np.column_stack([table.columns[at] for at in columns]).ravel()
+        return np.column_stack([table.columns[position] for position in columns]).ravel()
 
     added = {
         "concentration": stacked(list(values)),
-        "heading": np.tile(np.array([table.names[at] for at in values], dtype=object), size),
+        "heading": np.tile(
+            np.array([table.names[position] for position in values], dtype=object), size
+        ),
     }
     described = {"concentration": ends(list(values))}
     if nominal:
@@ -269,24 +288,27 @@ def lengthen_samples(
     if clocks:
         in_order = [clocks[time] for time in values.values()]
         added["time"], described["time"] = stacked(in_order), ends(in_order)
-    at = {role: position for position, role in enumerate(added, len(kept))}
-    at.setdefault("time", at.get("nominal_time", -1))
+    position = {role: place for place, role in enumerate(added, len(kept))}
+    position.setdefault("time", position.get("nominal_time", -1))
     findings.note(
         "wide",
         f"The table is wide, with {len(values)} samples in each row"
         + (f", at the nominal times {listing(nominal, '{:g}'.format, 40)}." if nominal else "."),
     )
     long = Table(
-        [*(table.names[at] for at in kept), *(f"the {role.replace('_', ' ')}s" for role in added)],
-        [*(table.columns[at][rows] for at in kept), *added.values()],
+        [
+            *(table.names[position] for position in kept),
+            *(f"the {role.replace('_', ' ')}s" for role in added),
+        ],
+        [*(table.columns[position][rows] for position in kept), *added.values()],
         table.index[rows],
         table.labels,
     )
     return long, SampleColumns(
-        concentration=at["concentration"],
-        time=at["time"],
-        nominal_time=at.get("nominal_time"),
-        heading=at["heading"],
+        concentration=position["concentration"],
+        time=position["time"],
+        nominal_time=position.get("nominal_time"),
+        heading=position["heading"],
         described=described,
         units={"time": unit},
     )
@@ -304,7 +326,7 @@ def _nominal_times(
                 f"each of the {len(values)} columns {headings}."
             )
         return [float(time) for time in times], ""
-    if _is_numbered({at: time for at, time in values.items() if time.amount}):
+    if _is_numbered({position: time for position, time in values.items() if time.amount}):
         if has_actual:
             return [], ""
         raise InputError(

@@ -113,33 +113,33 @@ def _base(
 
 def _wordings(records: Records, row: int) -> list[str]:
     """Gather what the table says of the response: its name first, then label, parameter, unit."""
-    table, at = records.table, records.roles["response"]
+    table, position = records.table, records.roles["response"]
     about = [*table.named((*PARAMETER, "scale", "transform", "transformation"))]
-    entries = [text(table.columns[each][row]) for each in about + unit_columns(table, at)]
-    return [table.names[at], table.label(at), *entries]
+    entries = [text(table.columns[each][row]) for each in about + unit_columns(table, position)]
+    return [table.names[position], table.label(position), *entries]
 
 
 def _proved_base(records: Records, logs: Floats, findings: Findings) -> str | None:
     """Look for a column, of any name, whose logarithms these are."""
     table, rows = records.table, np.flatnonzero(~np.isnan(logs))
     logs = logs[rows]
-    for at, column in enumerate(table.columns):
-        is_twin = at in table.named([raw_key(records.column("response"))])
-        if at in records.roles.values() or not (is_twin or column.dtype.kind != "O"):
+    for position, column in enumerate(table.columns):
+        is_twin = position in table.named([raw_key(records.column("response"))])
+        if position in records.roles.values() or not (is_twin or column.dtype.kind != "O"):
             continue
-        plain = _numbers(records, at)[rows]
+        plain = _numbers(records, position)[rows]
         if (positive := plain > 0).sum() < max(6, len(rows) / 2):
             continue
         # One difference rules out nearly every column, which keeps an ordinary fit quick.
-        plain, own = plain[positive], logs[positive]
+        plain, logged = plain[positive], logs[positive]
         typical = np.log(plain).mean()
         for base, value in LOG_BASES.items():
-            close = abs(typical - math.log(value) * own.mean()) < 0.2 and np.ptp(own) > 0
-            if close and _proves(plain, own, base):
+            close = abs(typical - math.log(value) * logged.mean()) < 0.2 and np.ptp(logged) > 0
+            if close and _proves(plain, logged, base):
                 findings.note(
                     "logged",
                     f"Column {quoted(records.column('response'))} holds the {BASE_NAMES[base]} of "
-                    f"{quoted(table.names[at])}.",
+                    f"{quoted(table.names[position])}.",
                 )
                 return base
     return None
@@ -153,9 +153,9 @@ def _proves(plain: Floats, logged: Floats, base: str) -> bool:
     return bool((np.log(plain) - logs)[agree].std() < logs[agree].std() / 3)
 
 
-def _numbers(records: Records, at: int) -> Floats:
+def _numbers(records: Records, position: int) -> Floats:
     try:
-        return numbers_of(records, at, Findings())[0]
+        return numbers_of(records, position, Findings())[0]
     except InputError:  # the column is not the response, so its own faults stop nothing
         return np.full(len(records.table.index), np.nan)
 
@@ -171,16 +171,16 @@ def check_twin(
     records: Records, used: Bools, base: str | None, settled: bool, findings: Findings
 ) -> None:
     """Hold PK to logPK, or logPK to PK, where the table has both. base: that of the response."""
-    table, own = records.table, records.roles["response"]
-    for at, name in enumerate(table.names):
+    table, response = records.table, records.roles["response"]
+    for position, name in enumerate(table.names):
         if (announced := announced_base(name)) is None:
             continue
         raw = table.named([raw_key(name)])
-        if len(raw) != 1 or own not in (at, raw[0]) or at == raw[0]:
+        if len(raw) != 1 or response not in (position, raw[0]) or position == raw[0]:
             continue
-        plain, logged = _numbers(records, raw[0]), _numbers(records, at)
+        plain, logged = _numbers(records, raw[0]), _numbers(records, position)
         rows = np.flatnonzero(used & (plain > 0) & (np.abs(logged) < 1e3))
-        announced = (at == own and base) or announced
+        announced = (position == response and base) or announced
         wrong = {
             each: rows[~_agree(plain[rows], logged[rows], each)]
             for each in (LOG_BASES if announced == SOME_BASE else [announced])

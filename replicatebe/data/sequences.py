@@ -35,7 +35,10 @@ def in_periods(spellings: list[list[int]], period: Labels) -> Ints:
     if len(numbers) == longest:  # also periods counted from 0, or on from an earlier stage
         numbers = list(range(1, longest + 1))
     return np.array(
-        [[own[n - 1] if 0 < n <= len(own) else UNKNOWN for n in numbers] for own in spellings]
+        [
+            [spelling[n - 1] if 0 < n <= len(spelling) else UNKNOWN for n in numbers]
+            for spelling in spellings
+        ]
     )
 
 
@@ -72,28 +75,33 @@ def complete_sequences(records: Records, rows: Ints, findings: Findings) -> Reco
     doses = [_doses_as_written(name.rstrip(_UNDOSED), known) for name in sequence.names]
     if not all(doses):
         return records
-    planned = [at for at, own in enumerate(doses) if not any(_begins(own, d) for d in doses)]
+    planned = [
+        code for code, spelling in enumerate(doses) if not any(_begins(spelling, d) for d in doses)
+    ]
     names = list(sequence.names)
-    for at in sorted(set(range(len(doses))) - set(planned)):
-        own = rows[sequence.codes[rows] == at]
-        if (period.codes[own] >= len(doses[at])).any():
+    for code in sorted(set(range(len(doses))) - set(planned)):
+        spelling = rows[sequence.codes[rows] == code]
+        if (period.codes[spelling] >= len(doses[code])).any():
             continue  # no dropout, but a fault that is reported later
         fits = {
-            tuple(doses[each]): names[each] for each in planned if _begins(doses[at], doses[each])
+            tuple(doses[each]): names[each] for each in planned if _begins(doses[code], doses[each])
         }
-        whose = listing(np.unique(records.subject.codes[own]), lambda c: records.subject.names[c])
-        names[at] = next(iter(fits.values()))
-        if len(own) and len(fits) > 1:
+        whose = listing(
+            np.unique(records.subject.codes[spelling]), lambda c: records.subject.names[c]
+        )
+        names[code] = next(iter(fits.values()))
+        if len(spelling) and len(fits) > 1:
             findings.fault(
-                f"The sequence {quoted(sequence.names[at])} of subject {whose} (row "
-                f"{records.table.row(own[0])}) begins {' and '.join(map(quoted, fits.values()))}. "
-                f"Write the planned sequence, or name a column of them with {option('sequence')}."
+                f"The sequence {quoted(sequence.names[code])} of subject {whose} (row "
+                f"{records.table.row(spelling[0])}) begins "
+                f"{' and '.join(map(quoted, fits.values()))}. Write the planned sequence, or name "
+                f"a column of them with {option('sequence')}."
             )
-        elif len(own):
+        elif len(spelling):
             findings.note(
                 "sequence-completed",
-                f"The sequence {quoted(sequence.names[at])} of subject {whose} was taken as "
-                f"{quoted(names[at])}, which it begins.",
+                f"The sequence {quoted(sequence.names[code])} of subject {whose} was taken as "
+                f"{quoted(names[code])}, which it begins.",
             )
     return replace(records, sequence=renamed(sequence, names, list(dict.fromkeys(names))))
 
@@ -150,21 +158,22 @@ def find_schedule(records: Records, rows: Ints, doses: list[int], findings: Find
     subject, sequence, period = records.subject, records.sequence, records.period
     given = records.treatment.each(doses, UNKNOWN)
     if not period or (len(period.names) == 1 and not sequence):
-        own = spread(subject.codes[rows], given[rows], len(subject.names))[0]
-        return Schedule(list(LETTERS), np.arange(len(LETTERS))[:, None], own)
+        spelling = spread(subject.codes[rows], given[rows], len(subject.names))[0]
+        return Schedule(list(LETTERS), np.arange(len(LETTERS))[:, None], spelling)
     if not sequence:
         return _from_subjects(records, period, rows, given, findings)
     known = dict(zip(map(same_treatment, records.treatment.names), doses, strict=True))
     spellings = [spell(name, known) or [] for name in sequence.names]
     if any(spellings):
         due = in_periods(spellings, period)
-        names = [spelled(own) for own in spellings]
+        names = [spelled(spelling) for spelling in spellings]
         if period.names[-1] != str(len(period.names)) and len(period.names) == len(names[0]):
             findings.note(
                 "periods-matched",
-                f"Periods {listing(period.names, str)} were matched to the sequences in that order.",
+                f"Periods {listing(period.names, str)} were matched to the sequences in that "
+                "order.",
             )
-        readable = sequence.each([bool(own) for own in spellings], False)[rows]
+        readable = sequence.each([bool(spelling) for spelling in spellings], False)[rows]
         if not readable.all():
             findings.fault(
                 f"Column {quoted(records.column('sequence'))} spells out the treatments, except "
@@ -173,7 +182,7 @@ def find_schedule(records: Records, rows: Ints, doses: list[int], findings: Find
             rows = rows[readable]
     else:
         due = _commonest(sequence, period, rows, given)
-        names = [spelled(own) for own in due.tolist()]
+        names = [spelled(spelling) for spelling in due.tolist()]
         meanings = listing(zip(sequence.names, names, strict=True), " = ".join)
         findings.note(
             "sequences-derived",
@@ -223,20 +232,22 @@ def _from_subjects(
     subject = records.subject
     grid = np.full((len(subject.names), len(period.names)), UNKNOWN)
     grid[subject.codes[rows], period.codes[rows]] = given[rows]
-    patterns, own = np.unique(grid, axis=0, return_inverse=True)
+    patterns, pattern_of = np.unique(grid, axis=0, return_inverse=True)
     full: list[int] = []
     follows = np.full(len(patterns), -1)
     open_cases = {}
-    for at in np.argsort((patterns == UNKNOWN).sum(axis=1), kind="stable"):
-        known = patterns[at] != UNKNOWN
+    for index in np.argsort((patterns == UNKNOWN).sum(axis=1), kind="stable"):
+        known = patterns[index] != UNKNOWN
         if not known.any():
             continue
-        fits = np.flatnonzero((patterns[full][:, known] == patterns[at, known]).all(axis=1))
+        fits = np.flatnonzero((patterns[full][:, known] == patterns[index, known]).all(axis=1))
         if len(fits) == 0:
-            full.append(at)
+            full.append(index)
         elif len(fits) > 1:
-            open_cases[at] = " or ".join(spelled(patterns[full[fit]].tolist()) for fit in fits[:4])
-        follows[at] = fits[0] if len(fits) else len(full) - 1
+            open_cases[index] = " or ".join(
+                spelled(patterns[full[fit]].tolist()) for fit in fits[:4]
+            )
+        follows[index] = fits[0] if len(fits) else len(full) - 1
         if len(full) > MAX_SEQUENCES:
             findings.refuse(
                 f"The treatments by period give over {MAX_SEQUENCES} sequences. Check the "
@@ -244,11 +255,11 @@ def _from_subjects(
             )
     if open_cases:
         cases = listing(
-            np.flatnonzero(np.isin(own, list(open_cases))),
+            np.flatnonzero(np.isin(pattern_of, list(open_cases))),
             lambda code: (
                 f"subject {quoted(subject.names[code])} (row "
                 f"{records.table.row(int(np.argmax(subject.codes == code)))}) fits "
-                f"{open_cases[own[code]]}"
+                f"{open_cases[pattern_of[code]]}"
             ),
         )
         findings.fault(
@@ -260,7 +271,7 @@ def _from_subjects(
         "sequences-derived", "Sequences were derived from each subject's treatments by period."
     )
     _warn_of_unfinished(names, findings)
-    return Schedule(names, patterns[full], follows[own])
+    return Schedule(names, patterns[full], follows[pattern_of])
 
 
 def _warn_of_unfinished(names: list[str], findings: Findings) -> None:

@@ -69,12 +69,14 @@ def read(
 
 
 def _nd_rows(cells: Table, values: Table) -> dict[str, list[int]]:
-    found = {}
+    rows = {}
     for name, written, column in zip(cells.names, cells.columns, values.columns, strict=True):
         missing = np.flatnonzero(pd.isna(column))
-        if marked := [at for at in missing[written[missing] != ""] if folded(written[at]) == "nd"]:
-            found[name] = cells.index[marked].tolist()
-    return found
+        if marked := [
+            row for row in missing[written[missing] != ""] if folded(written[row]) == "nd"
+        ]:
+            rows[name] = cells.index[marked].tolist()
+    return rows
 
 
 Frame = Any  # a pandas DataFrame, or a Polars or Arrow table

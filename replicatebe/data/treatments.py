@@ -79,10 +79,10 @@ def assign_doses(
     """
     names = treatment.names
     keys = [same_treatment(name) for name in names]
-    found = f"Column {quoted(column)} holds {listing(names)}"
+    holds = f"Column {quoted(column)} holds {listing(names)}"
     if len(names) > len(LETTERS):
         findings.fault(
-            f"{found}: too many to be treatments. Name the right column with {option('treatment')}."
+            f"{holds}: too many to be treatments. Name the right column with {option('treatment')}."
         )
         return None
     doses: dict[str, int] = {}
@@ -91,7 +91,7 @@ def assign_doses(
             if same_treatment(label) not in keys:
                 findings.fault(
                     f"There is no {product.title()}: {option(product)} names {quoted(label)}. "
-                    f"{found}."
+                    f"{holds}."
                 )
                 return None
             if doses.setdefault(same_treatment(label), dose) != dose:
@@ -100,7 +100,7 @@ def assign_doses(
     if len(names) == 1:
         lacking = "Reference" if doses.get(keys[0], keys[0]) in (TEST, "T") else "Test"
         findings.fault(
-            f"There is no {lacking}. {found} only, and a comparison needs two treatments."
+            f"There is no {lacking}. {holds} only, and a comparison needs two treatments."
         )
         return None
     if doses or len(names) == 2:
@@ -118,7 +118,7 @@ def assign_doses(
     if not doses and len(names) == 2 and (by_sequence := implied()) is not None:
         doses = _from_sequences(treatment, by_sequence, findings)
     if len(set(doses.values())) < 2:
-        findings.fault(f"{found}. {_question(names)}")
+        findings.fault(f"{holds}. {_question(names)}")
         return None
     others = iter(range(2, len(LETTERS)))
     return [doses[each] if each in doses else next(others) for each in keys]

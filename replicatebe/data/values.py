@@ -28,9 +28,9 @@ _SAS_SPECIAL = re.compile(r"\.[A-Z_]")
 _XPT_ZERO = 2.0**-260  # what pandas makes of a zero in a SAS transport file
 
 
-def numbers_of(records: Records, at: int, findings: Findings) -> tuple[Floats, Bools]:
+def numbers_of(records: Records, position: int, findings: Findings) -> tuple[Floats, Bools]:
     """Give a column's numbers, and mark the entries that are neither numbers nor missing."""
-    column = records.table.columns[at]
+    column = records.table.columns[position]
     if column.dtype.kind != "O":
         values = column.astype(float)
         strange = np.isinf(values)
@@ -50,12 +50,16 @@ def _from_text(records: Records, column: Column, findings: Findings) -> tuple[Fl
         return records.place(int(np.argmax(codes == words.index(word))))
 
     try:
-        mark = decimal_mark((word for word, own in zip(words, written, strict=True) if own), place)
+        mark = decimal_mark(
+            (word for word, is_text in zip(words, written, strict=True) if is_text), place
+        )
     except InputError as error:
         findings.refuse(str(error))
     if mark == ",":
         findings.note("decimal-comma", "Numbers have a decimal comma.")
-    read = [number(word, mark if own else ".") for word, own in zip(words, written, strict=True)]
+    read = [
+        number(word, mark if is_text else ".") for word, is_text in zip(words, written, strict=True)
+    ]
     values = np.array([*read, None], dtype=float)
     absent = np.array([*(word.casefold() in MISSING for word in words), True])
     return values[codes], (~np.isfinite(values) & ~absent)[codes]
@@ -139,7 +143,9 @@ def report_text(records: Records, strange: Bools, findings: Findings) -> None:
         (~below & ~special, "entries that are not numbers", "Correct them, or to leave them out"),
     ):
         if chosen.any():
-            named = sorted({word[:60] for word, own in zip(words, chosen, strict=True) if own})
+            named = sorted(
+                {word[:60] for word, is_chosen in zip(words, chosen, strict=True) if is_chosen}
+            )
             findings.fault(
                 f"Column {quoted(records.column('response'))} has {what}: "
                 f"{records.entries(rows[chosen], 'response')}. {remedy}, say "

@@ -22,13 +22,13 @@ def read_data_set(
             findings.refuse("The transport file holds several data sets. Export the study alone.")
         if len(content) % _RECORD:  # the reader would return the rows before the cut
             raise unreadable(kind, "it is cut short")
-    found = _decoded(content, kind, encoding, findings)
-    variables = found["variables"]
+    data_set = _decoded(content, kind, encoding, findings)
+    variables = data_set["variables"]
     if not variables or not variables[0]["entries"]:
         findings.refuse("The data set has no rows of data.")
     if kind == "xport":
         _mend_transport(content, variables)
-    if found["dates_as_numbers"]:
+    if data_set["dates_as_numbers"]:
         findings.note(
             "dates-as-numbers", "A date is out of range, so all dates were read as numbers."
         )

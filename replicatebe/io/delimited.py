@@ -82,9 +82,9 @@ def split(content: str, findings: Findings) -> tuple[FileRow, list[FileRow], str
     if separator != ",":
         findings.note("separator", f"Columns are separated by {SEPARATORS[separator]}.")
     top = trials[separator]
-    at = find_header(top)
-    note_preamble(top[:at], top[at], findings)
-    header, *rows = _records(lines, top[at][0], separator)
+    place = find_header(top)
+    note_preamble(top[:place], top[place], findings)
+    header, *rows = _records(lines, top[place][0], separator)
     return header, rows, separator
 
 
@@ -103,7 +103,7 @@ def _promise(rows: list[FileRow], separator: str) -> tuple[int, ...]:
     widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
     width, even = widths.most_common(1)[0] if widths else (0, 0)
     named = [len(cells) for _, cells in rows if known_names(cells) >= 2]
-    fits = even > 1 and any(width - own in (0, 1) for own in named)
+    fits = even > 1 and any(width - count in (0, 1) for count in named)
     # Spaces also cut up titles and labels, so they count only when nothing else will do.
     plain = separator != " "
     headed = any(len(cells) == width and not any(map(is_number, cells)) for _, cells in rows)

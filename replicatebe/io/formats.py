@@ -57,7 +57,7 @@ def read_cells(
         header, rows, separator = split(decode(content, encoding, findings), findings)
     limits.check_size(len(rows), len(header[1]))
     names, rows = table_rows(header, rows, findings)
-    by_column = ([cells[at] for _, cells in rows] for at in range(len(names)))
+    by_column = ([cells[position] for _, cells in rows] for position in range(len(names)))
     # Semicolons are what spreadsheets write where the point marks thousands.
     return _table(names, by_column, [number for number, _ in rows]), separator != ";"
 
@@ -65,8 +65,8 @@ def read_cells(
 def _table(names: list[str], columns: Iterable[list[Any]], rows: Sequence[int]) -> Table:
     limits.check_size(len(rows), len(names))
     kept = [
-        (name or f"column {at}", np.array(column, dtype=object))
-        for at, (name, column) in enumerate(zip(names, columns, strict=True), 1)
+        (name or f"column {position}", np.array(column, dtype=object))
+        for position, (name, column) in enumerate(zip(names, columns, strict=True), 1)
         if name or any(map(text, column))
     ]
     if not kept:
@@ -81,28 +81,36 @@ _IDENTIFIER = re.compile(r"0[0-9]+|[0-9]{16,}")  # as a number, it would lose di
 def typed(table: Table, decimal: str | None, point_is_usual: bool, findings: Findings) -> Table:
     """Turn text into numbers wherever that loses nothing. Other text, such as BLQ, is kept."""
     coded = [distinct(column) for column in table.columns]
-    entries = [[_trimmed(entry) for entry in found] for _, found in coded]
+    entries = [[_trimmed(entry) for entry in distinct_entries] for _, distinct_entries in coded]
     measured = [
-        at
-        for at, name in enumerate(table.names)
+        position
+        for position, name in enumerate(table.names)
         if key(name) not in KNOWN
-        and not any(isinstance(each, str) and _IDENTIFIER.fullmatch(each) for each in entries[at])
+        and not any(
+            isinstance(each, str) and _IDENTIFIER.fullmatch(each) for each in entries[position]
+        )
     ]
 
     def place(entry: str) -> str:
-        at = next(at for at in numeric if entry in entries[at])
-        row = int(np.argmax(coded[at][0] == entries[at].index(entry)))
-        return f"row {table.row(row)}, column {quoted(table.names[at])}"
+        position = next(position for position in numeric if entry in entries[position])
+        row = int(np.argmax(coded[position][0] == entries[position].index(entry)))
+        return f"row {table.row(row)}, column {quoted(table.names[position])}"
 
     if decimal is None:
-        numeric = [at for at in measured if _mostly_numbers(entries[at])]
-        written = (entry for at in numeric for entry in entries[at] if isinstance(entry, str))
+        numeric = [position for position in measured if _mostly_numbers(entries[position])]
+        written = (
+            entry for position in numeric for entry in entries[position] if isinstance(entry, str)
+        )
         decimal = decimal_mark(written, place, point_is_usual=point_is_usual)
     if decimal == ",":
         findings.note("decimal-comma", "Numbers have a decimal comma.")
     columns = [
-        (_measurements(entries[at], decimal) if at in measured else _labels(entries[at]))[codes]
-        for at, (codes, _) in enumerate(coded)
+        (
+            _measurements(entries[position], decimal)
+            if position in measured
+            else _labels(entries[position])
+        )[codes]
+        for position, (codes, _) in enumerate(coded)
     ]
     return replace(table, columns=[_whole_if_possible(column) for column in columns])
 
@@ -120,8 +128,8 @@ def _mostly_numbers(entries: list[str | float]) -> bool:
 def _measurements(entries: list[str | float], decimal: str) -> Column:
     read = [number(each, decimal) if isinstance(each, str) else each for each in entries]
     words = {
-        at: entry
-        for at, (entry, value) in enumerate(zip(entries, read, strict=True))
+        position: entry
+        for position, (entry, value) in enumerate(zip(entries, read, strict=True))
         if value is None and text(entry).casefold() not in MISSING
     }
     if words and all(value is None for value in read):

@@ -38,19 +38,24 @@ def find_header(rows: list[FileRow]) -> int:
         return ranks.index(max(ranks))
     # The user's own names: take the first row that is about as full as the table is.
     widths = {
-        at: len(_filled(cells)) for at, (_, cells) in enumerate(rows) if not is_comment(cells)
+        position: len(_filled(cells))
+        for position, (_, cells) in enumerate(rows)
+        if not is_comment(cells)
     }
     if not widths:
         raise InputError("There are only comments, and no table.")
     usual = max(Counter(widths.values()).items(), key=lambda item: item[::-1])[0]
-    at = next(at for at, width in widths.items() if width >= max(usual - 1, min(usual, 2)))
+    position = next(
+        position for position, width in widths.items() if width >= max(usual - 1, min(usual, 2))
+    )
     # Sampling times may head the columns, beside a name such as Subject.
-    if any(map(is_number, _filled(rows[at][1]))) and not scores[at][0]:
+    if any(map(is_number, _filled(rows[position][1]))) and not scores[position][0]:
         raise InputError(
-            f"No header was found: row {rows[at][0]} starts the table and already holds numbers. "
-            "Put a row of column names above it, such as subject, sequence, period, treatment, AUC."
+            f"No header was found: row {rows[position][0]} starts the table and already holds "
+            "numbers. Put a row of column names above it, such as subject, sequence, period, "
+            "treatment, AUC."
         )
-    return at
+    return position
 
 
 def note_preamble(rows: list[FileRow], header: FileRow, findings: Findings) -> None:
@@ -82,8 +87,10 @@ def table_rows(
         names.insert(0, "")
         findings.note("row-names", "The first column has no name, and was taken as R's row names.")
     width = len(names)
-    named = max(at for at, name in enumerate(names) if name) + 1 if any(names) else 0
-    design = max((at + 1 for at, name in enumerate(names) if key(name) in KNOWN), default=0)
+    named = max(position for position, name in enumerate(names) if name) + 1 if any(names) else 0
+    design = max(
+        (position + 1 for position, name in enumerate(names) if key(name) in KNOWN), default=0
+    )
     usual = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     ragged, short = [], []
     for number, cells in rows:

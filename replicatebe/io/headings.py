@@ -39,11 +39,11 @@ def is_unit(entry: str) -> bool:
 
 def without_unit(name: str) -> str:
     """Take the unit off 'Cmax (ng/mL)', but leave 'AUC(0-t)' and 'ln(Cmax)' whole."""
-    for at, sign in enumerate(name[:200]):
-        if at and sign in "([" and name[-1] in ")]" and is_unit(name[at:]):
-            bare = name[:at].rstrip()
+    for start, sign in enumerate(name[:200]):
+        if start and sign in "([" and name[-1] in ")]" and is_unit(name[start:]):
+            bare = name[:start].rstrip()
             if bare.count("(") == bare.count(")") and not re.match(
-                r".[^/]*[)\]] ?[(\[]", name[at:]
+                r".[^/]*[)\]] ?[(\[]", name[start:]
             ):
                 return bare
     return name

@@ -39,41 +39,47 @@ class Table:
 
     def named(self, keys: Iterable[str]) -> list[int]:
         """Find the columns with any of these keys, in the order of the keys."""
-        return [at for each in keys if each in self._by_key for at in self._by_key[each]]
+        return [
+            position for each in keys if each in self._by_key for position in self._by_key[each]
+        ]
 
     @cached_property
     def _by_key(self) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
-        for at, name in enumerate(self.names):
-            found.setdefault(key(name), []).append(at)
-        return found
+        columns: dict[str, list[int]] = {}
+        for position, name in enumerate(self.names):
+            columns.setdefault(key(name), []).append(position)
+        return columns
 
     def matches(self, name: object) -> list[int]:
         """Find the columns that a user's name fits best: as typed, in any case, without unit."""
         typed = text(name)
         if typed in self.names:
-            return [at for at, own in enumerate(self.names) if own == typed]
+            return [position for position, heading in enumerate(self.names) if heading == typed]
         for form, wanted in (
             (str.casefold, typed.casefold()),
             (exact_key, exact_key(typed)),
             (key, exact_key(typed)),
         ):
             if wanted and (
-                found := [at for at, own in enumerate(self.names) if form(own) == wanted]
+                columns := [
+                    position
+                    for position, heading in enumerate(self.names)
+                    if form(heading) == wanted
+                ]
             ):
-                return found
+                return columns
         return []
 
     def find(self, name: object, setting: str) -> int:
         """Find the one column that the user named in an option."""
-        found = self.matches(name)
-        if len(found) == 1:
-            return found[0]
-        if found:
+        columns = self.matches(name)
+        if len(columns) == 1:
+            return columns[0]
+        if columns:
             raise InputError(
-                f"{len(found)} columns fit the name {quoted(name)}: "
-                f"{listing(self.names[at] for at in found)}. Give each a name of its own, "
-                f"and use that for {setting}."
+                f"{len(columns)} columns fit the name {quoted(name)}: "
+                f"{listing(self.names[position] for position in columns)}. Give each a name of its "
+                f"own, and use that for {setting}."
             )
         raise InputError(
             f"There is no column {quoted(name)} for {setting}. The columns are {self.listed()}."

@@ -68,7 +68,9 @@ def _failed_formulas(content: bytes, sheet: str) -> Iterator[tuple[int, int, str
         uncalculated = cell.find("{*}f") is not None and not value and cell.get("t") != "str"
         if cell.get("t") == "e" or uncalculated:
             letters = cell.attrib["r"].rstrip("0123456789")
-            column = sum(26**at * (ord(letter) - 64) for at, letter in enumerate(letters[::-1]))
+            column = sum(
+                26**power * (ord(letter) - 64) for power, letter in enumerate(letters[::-1])
+            )
             row = int(cell.attrib["r"][len(letters) :])
             yield row - 1, column - 1, value or "uncalculated formula"
 

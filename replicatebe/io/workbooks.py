@@ -29,8 +29,8 @@ def read_workbook(
         )
     sheets = {
         name: rows
-        for name, found in book["sheets"].items()
-        if (rows := [row for row in enumerate(found["rows"], 1) if any(map(text, row[1]))])
+        for name, contents in book["sheets"].items()
+        if (rows := [row for row in enumerate(contents["rows"], 1) if any(map(text, row[1]))])
     }
     if not sheets:
         findings.refuse("The workbook is empty." if sheet is None else "The sheet is empty.")
@@ -52,10 +52,10 @@ def read_workbook(
         + (f", and not {listing(others, named)}." if others else "."),
     )
     rows = sheets[name]
-    at = find_header(rows[:SEARCHED])
-    note_preamble(rows[:at], rows[at], findings)
-    _fill_merges(book["sheets"][name], rows[at], findings)
-    return rows[at], rows[at + 1 :]
+    place = find_header(rows[:SEARCHED])
+    note_preamble(rows[:place], rows[place], findings)
+    _fill_merges(book["sheets"][name], rows[place], findings)
+    return rows[place], rows[place + 1 :]
 
 
 def _some_sheets(content: bytes, names: list[str] | None) -> dict[str, Any]:
@@ -78,8 +78,8 @@ def _every_sheet(content: bytes, findings: Findings) -> dict[str, Any]:
             book["sheets"] |= _some_sheets(content, [name])["sheets"]
         except InputError:
             failed.append(name)
-    visible = (found for name, found in book["sheets"].items() if name not in book["hidden"])
-    if not failed or not any(_names_design(found["rows"]) for found in visible):
+    visible = (contents for name, contents in book["sheets"].items() if name not in book["hidden"])
+    if not failed or not any(_names_design(contents["rows"]) for contents in visible):
         raise InputError(f"{first_error} If another sheet holds the study, say {option('sheet')}.")
     message = (
         "Sheet {sheets:list} is too large or damaged, perhaps by a stray cell far out, and "

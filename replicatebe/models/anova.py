@@ -31,33 +31,33 @@ def batch_difference(statistics: Statistics) -> Difference:
     return last_effect(*regress_within_subjects(statistics))
 
 
-def require_residual(linear: ModelMatrices, fitted: LeastSquares, df: Floats) -> float:
+def require_residual(matrices: ModelMatrices, fitted: LeastSquares, df: Floats) -> float:
     """Give one study's residual mean square, or refuse the study."""
     if df[0] < 1:
-        raise linear.too_few_subjects()
+        raise matrices.too_few_subjects()
     if fitted.residual[0] == 0:
-        raise linear.no_variation()
+        raise matrices.no_variation()
     return float(mean_square(fitted, df)[0])
 
 
-def fit_anova(linear: ModelMatrices) -> Outcome:
+def fit_anova(matrices: ModelMatrices) -> Outcome:
     """Fit one study."""
-    fitted, df = linear.within
-    linear.require_treatment_effect(within=True)
-    residual = require_residual(linear, fitted, df)
+    fitted, df = matrices.within
+    matrices.require_treatment_effect(within=True)
+    residual = require_residual(matrices, fitted, df)
 
     # What is constant within subjects is estimated from their effects, unweighted, as SAS's GLM
     # does in its least-squares means and its type III sums of squares.
-    means, counts = linear.subject_means
-    from_means = _from_subject_means(linear)
+    means, counts = matrices.subject_means
+    from_means = _from_subject_means(matrices)
     from_within = np.eye(len(from_means)) - from_means @ means[:, :-1]
     coefficients = from_within @ fitted.coefficients[:, 0] + from_means @ means[:, -1]
     inverse = from_within @ fitted.inverse[..., 0] @ from_within.T
     inverse += (from_means / counts) @ from_means.T
 
-    subjects = _subject_mean_square(linear)
+    subjects = _subject_mean_square(matrices)
     estimates = Estimates(
-        matrices=linear,
+        matrices=matrices,
         coefficients=coefficients,
         covariance=residual * inverse,
         df=float(df[0]),
@@ -66,27 +66,29 @@ def fit_anova(linear: ModelMatrices) -> Outcome:
     return Outcome(
         estimates=estimates,
         variances=Variances(within_test=residual, within_reference=residual),
-        residuals=functools.partial(within_residuals, linear, linear.observed, fitted, residual),
+        residuals=functools.partial(
+            within_residuals, matrices, matrices.observed, fitted, residual
+        ),
     )
 
 
-def _from_subject_means(linear: ModelMatrices) -> Floats:
+def _from_subject_means(matrices: ModelMatrices) -> Floats:
     """Give (effects, subjects) how the coefficients follow each subject's own effect."""
-    absorbed = linear.null_space(within=True)[:, linear.absorbed]
-    return absorbed @ np.linalg.pinv(linear.subject_means[0][:, :-1] @ absorbed)
+    absorbed = matrices.null_space(within=True)[:, matrices.absorbed]
+    return absorbed @ np.linalg.pinv(matrices.subject_means[0][:, :-1] @ absorbed)
 
 
-def _subject_mean_square(linear: ModelMatrices) -> float:
-    squares = linear.ordinary.residual[0] - linear.within[0].residual[0]
-    return float(squares / linear.between_df) if linear.between_df else np.nan
+def _subject_mean_square(matrices: ModelMatrices) -> float:
+    squares = matrices.ordinary.residual[0] - matrices.within[0].residual[0]
+    return float(squares / matrices.between_df) if matrices.between_df else np.nan
 
 
 def within_residuals(
-    linear: ModelMatrices, used: Bools, fitted: LeastSquares, variance: float
+    matrices: ModelMatrices, used: Bools, fitted: LeastSquares, variance: float
 ) -> tuple[Floats, Floats, Floats]:
     """Give the fitted values (twice) and studentized residuals of a regression within subjects."""
     counts = used.sum(axis=1).clip(1)[:, None]
-    columns = linear.columns * used[..., None]
+    columns = matrices.columns * used[..., None]
     centred = (columns - (columns.sum(axis=1) / counts)[:, None])[used]
     x = centred[:, :-1]
     residual = centred[:, -1] - x @ fitted.coefficients[:, 0]
@@ -101,14 +103,14 @@ def anova_table(estimates: Estimates, residual: float) -> pd.DataFrame:
 
     `pvalue_random` tests them as SAS's RANDOM / TEST does, which differs if values are missing.
     """
-    linear, tests = estimates.matrices, estimates.type3_table()
+    matrices, tests = estimates.matrices, estimates.type3_table()
     between: dict[str, list[float]] = {}
     within: dict[str, list[float]] = {}
-    crossover = linear.study.design.kind != "parallel"
-    subjects = _subject_mean_square(linear) if crossover else np.nan
-    for term, (name, test) in zip(linear.effects.terms, tests.iterrows(), strict=True):
-        hypothesis = estimates.testable(linear.type3(term))
-        is_between = crossover and linear.is_between_subjects(hypothesis)
+    crossover = matrices.study.design.kind != "parallel"
+    subjects = _subject_mean_square(matrices) if crossover else np.nan
+    for term, (name, test) in zip(matrices.effects.terms, tests.iterrows(), strict=True):
+        hypothesis = estimates.testable(matrices.type3(term))
+        is_between = crossover and matrices.is_between_subjects(hypothesis)
         square = test["f"] * (subjects if is_between else residual)
         random = test["pvalue"]
         if is_between:
@@ -118,10 +120,10 @@ def anova_table(estimates: Estimates, residual: float) -> pd.DataFrame:
         (between if is_between else within)[str(name)] = row
     df = estimates.df or np.nan
     if crossover:
-        nest = "group:sequence" if linear.study.design.groups else "sequence"
+        nest = "group:sequence" if matrices.study.design.groups else "sequence"
         f = subjects / residual
-        pvalue = special.fdtrc(linear.between_df, df, f)
-        between[f"subject({nest})"] = [linear.between_df, subjects, f, pvalue, pvalue]
+        pvalue = special.fdtrc(matrices.between_df, df, f)
+        between[f"subject({nest})"] = [matrices.between_df, subjects, f, pvalue, pvalue]
     rows = between | within | {"residual": [df, residual, np.nan, np.nan, np.nan]}
     columns = ["df", "mean_square", "f", "pvalue", "pvalue_random"]
     table = pd.DataFrame.from_dict(rows, "index", float, columns)
@@ -136,15 +138,15 @@ def _synthesized_error(
 
     Each expectation is the residual variance plus some multiple of the variance between subjects.
     """
-    linear, rows = estimates.matrices, estimates.matrices.shifted(hypothesis)
+    matrices, rows = estimates.matrices, estimates.matrices.shifted(hypothesis)
     if not subjects > 0 or estimates.df is None:
         return np.nan, np.nan
-    follows = rows @ _from_subject_means(linear)
+    follows = rows @ _from_subject_means(matrices)
     covariance = rows @ estimates.covariance @ rows.T / residual
     of_hypothesis = np.trace(np.linalg.solve(covariance, follows @ follows.T)) / len(rows)
-    means, counts = linear.subject_means
+    means, counts = matrices.subject_means
     totals = means[:, :-1] * counts[:, None]
-    explained = np.trace(linear.ordinary.inverse[..., 0] @ totals.T @ totals)
-    share = of_hypothesis * linear.between_df / (counts.sum() - explained)
+    explained = np.trace(matrices.ordinary.inverse[..., 0] @ totals.T @ totals)
+    share = of_hypothesis * matrices.between_df / (counts.sum() - explained)
     parts = np.array([share * subjects, (1 - share) * residual])
-    return parts.sum(), parts.sum() ** 2 / (parts**2 / [linear.between_df, estimates.df]).sum()
+    return parts.sum(), parts.sum() ** 2 / (parts**2 / [matrices.between_df, estimates.df]).sum()

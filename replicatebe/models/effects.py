@@ -117,11 +117,11 @@ class FixedEffects:
                 f"effects exceed the limit of {MOST_ENTRIES:,} entries. Use fewer fixed effects."
             )
         matrix = np.empty((*shape, self.width + 1))
-        matrix[..., 0], at = 1, 1
+        matrix[..., 0], start = 1, 1
         for term in self._baselines:
             block = functools.reduce(_row_product, map(self._coding, term, term.values()))
-            matrix[..., at : at + block.shape[-1]] = block
-            at += block.shape[-1]
+            matrix[..., start : start + block.shape[-1]] = block
+            start += block.shape[-1]
         return matrix
 
     def _coding(self, name: str, first: int) -> Any:

@@ -122,8 +122,8 @@ class Estimates:
         """Tabulate the coefficients. An aliased column is set to zero, and its row is empty."""
         kept = self.matrices.ordinary.kept[:, 0]
         rows = [
-            self.test(row[None]).to_dict() if own else {}
-            for row, own in zip(np.eye(len(kept)), kept, strict=True)
+            self.test(row[None]).to_dict() if is_kept else {}
+            for row, is_kept in zip(np.eye(len(kept)), kept, strict=True)
         ]
         index = pd.Index(self.matrices.effects.names(), name="effect")
         return pd.DataFrame(rows, index, ["estimate", "se", "df", "t", "pvalue"], dtype=float)

@@ -24,8 +24,8 @@ def parse(
     fixed: str, study: AnalysisSet, design: dict[str, Factor]
 ) -> tuple[tuple[Term, ...], dict[str, Factor], list[Finding]]:
     """Give a formula's terms, factors and warnings. The design's columns also go by their roles."""
-    own_names = {column.casefold(): role for role, column in study.reading.columns.items()}
-    roles = own_names | {role: role for role in [*design, "subject"]}
+    column_roles = {column.casefold(): role for role, column in study.reading.columns.items()}
+    roles = column_roles | {role: role for role in [*design, "subject"]}
     factors: dict[str, Factor] = {}
     warnings: list[Finding] = []
 
@@ -61,7 +61,9 @@ def parse(
 
 def dropped_terms(chosen: tuple[Term, ...], design: tuple[Term, ...]) -> list[Finding]:
     """Warn of the design's terms that are no part of any that the formula has."""
-    dropped = [":".join(own) for own in design if not any({*own} <= {*term} for term in chosen)]
+    dropped = [
+        ":".join(needed) for needed in design if not any({*needed} <= {*term} for term in chosen)
+    ]
     whole = " + ".join(map(":".join, design))
     message = (
         "The formula leaves out {terms:plain}, which the design calls for, so the ratio may be "

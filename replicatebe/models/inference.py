@@ -34,7 +34,7 @@ def _by_df(quantile: Callable[..., Any], *dfs: Any) -> Any:
 
 def chi2_quantile(df: Any, alpha: float) -> Any:
     """Give the 1 - alpha quantile of chi-square."""
-    return _by_df(lambda own: special.chdtri(own, alpha), df)
+    return _by_df(lambda each_df: special.chdtri(each_df, alpha), df)
 
 
 def f_quantile(numerator: Any, denominator: Any, alpha: float) -> Any:
@@ -47,10 +47,10 @@ def t_quantile(df: Any, alpha: float) -> Any:
     varied = np.size(df) >= MANY and not (df == df[0]).all()
     series = _series(alpha) if varied else None
     if series is None:
-        return _by_df(lambda own: -special.stdtrit(own, alpha), df)
-    found, few = series(1 / np.maximum(df, FEWEST_SMOOTH_DF)), df < FEWEST_SMOOTH_DF
-    found[few] = -special.stdtrit(df[few], alpha)
-    return found
+        return _by_df(lambda each_df: -special.stdtrit(each_df, alpha), df)
+    quantiles, few = series(1 / np.maximum(df, FEWEST_SMOOTH_DF)), df < FEWEST_SMOOTH_DF
+    quantiles[few] = -special.stdtrit(df[few], alpha)
+    return quantiles
 
 
 def score_at_t(df: Any, t: Any) -> Any:
@@ -92,9 +92,9 @@ def _for_many(
 ) -> Any:
     if np.size(value) < MANY:
         return exact(df, value)
-    found, rest = quick(df, np.where(is_safe, value, 0)), ~is_safe
-    found[rest] = exact(np.broadcast_to(df, rest.shape)[rest], value[rest])
-    return found
+    quantiles, rest = quick(df, np.where(is_safe, value, 0)), ~is_safe
+    quantiles[rest] = exact(np.broadcast_to(df, rest.shape)[rest], value[rest])
+    return quantiles
 
 
 @functools.lru_cache(maxsize=64)

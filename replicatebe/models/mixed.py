@@ -64,22 +64,22 @@ def difference_of_batch(
     return difference, fitted & solution.on_boundary
 
 
-def fit_mixed(linear: ModelMatrices, method: Method, optimizer: str) -> Outcome:
+def fit_mixed(matrices: ModelMatrices, method: Method, optimizer: str) -> Outcome:
     """Fit one study by REML."""
     from replicatebe.engine.solve import solve
 
-    statistics = linear.statistics
+    statistics = matrices.statistics
     replicated = (statistics.doses > 1) @ statistics.subjects[:, 0] > 0
     structure = _structure(method, replicated)
     searched = _identified(structure, replicated)
     start = by_moments(statistics, searched)
-    _require_estimable(linear, start)
+    _require_estimable(matrices, start)
     blocks = blocks_of(statistics, start.kept)
     components = Components.of(solve(blocks, start, searched, optimizer), structure, replicated)
     solution = components.solution
 
     estimates = Estimates(
-        matrices=linear,
+        matrices=matrices,
         coefficients=solution.coefficients,
         covariance=solution.covariance,
         slopes=solution.slopes,
@@ -122,17 +122,17 @@ def _identified(structure: Structure, replicated: Bools) -> Structure:
     return FDA if structure == ("fa0(1)", "separate") and not replicated.all() else structure
 
 
-def _require_estimable(linear: ModelMatrices, start: Start) -> None:
+def _require_estimable(matrices: ModelMatrices, start: Start) -> None:
     if not start.kept.all():
-        linear.require_treatment_effect()
+        matrices.require_treatment_effect()
     if start.status == Status.TOO_FEW_SUBJECTS:
-        raise linear.too_few_subjects()
-    study = linear.study
+        raise matrices.too_few_subjects()
+    study = matrices.study
     if start.status == Status.NO_VARIATION or any(
-        np.ptp(study.values[given & linear.observed]) == 0
+        np.ptp(study.values[given & matrices.observed]) == 0
         for given in (study.test, study.reference)
     ):
-        raise linear.no_variation()
+        raise matrices.no_variation()
 
 
 def _with_containment(estimates: Estimates, model: str) -> Estimates:
@@ -156,12 +156,12 @@ def _inflated(blocks: Blocks, components: Components, method: Method) -> Floats:
             "Too few values are repeated to tell the variance components apart, which "
             f"df={method.df!r} needs; use df='satterthwaite'."
         )
-    linear = method.df == "kenward-roger-linear"
-    return inflated_covariance(blocks, solution, components.structure, linear)
+    is_linear = method.df == "kenward-roger-linear"
+    return inflated_covariance(blocks, solution, components.structure, is_linear)
 
 
 def _se_adjustment(estimates: Estimates) -> float:
-    """Give the factor by which Kenward and Roger's adjustment changes the ratio's SE; 0 at least."""
+    """Give Kenward and Roger's SE of the ratio over the plain one; 0 if they leave it none."""
     if estimates.inflated is None:
         return 1.0
     matrices = estimates.matrices
@@ -171,9 +171,9 @@ def _se_adjustment(estimates: Estimates) -> float:
 
 
 def _residuals(estimates: Estimates, components: Components) -> tuple[Floats, Floats, Floats]:
-    linear, observed = estimates.matrices, estimates.matrices.observed
-    x, y = linear.columns[..., :-1], linear.columns[..., -1]
-    z = np.stack([linear.study.test, linear.study.reference], axis=-1) * observed[..., None]
+    matrices, observed = estimates.matrices, estimates.matrices.observed
+    x, y = matrices.columns[..., :-1], matrices.columns[..., -1]
+    z = np.stack([matrices.study.test, matrices.study.reference], axis=-1) * observed[..., None]
     variances = components.solution.variances
     g = variances[np.array([[0, 1], [1, 2]])]
     within = z @ variances[3:]
@@ -182,8 +182,8 @@ def _residuals(estimates: Estimates, components: Components) -> tuple[Floats, Fl
     fitted = x @ estimates.coefficients
     weighted = np.einsum("spq,sq->sp", precision, y - fitted)
     px = precision @ x
-    own = np.einsum("spp->sp", precision)
-    spread = own - ((px @ estimates.covariance) * px).sum(axis=-1)
-    studentized = weighted / np.sqrt(np.where(spread > 1e-9 * own, spread, np.nan))
+    diagonal = np.einsum("spp->sp", precision)
+    spread = diagonal - ((px @ estimates.covariance) * px).sum(axis=-1)
+    studentized = weighted / np.sqrt(np.where(spread > 1e-9 * diagonal, spread, np.nan))
     predicted = np.where(z @ components.separable, y - within * weighted, np.nan)
     return fitted[observed], predicted[observed], studentized[observed]

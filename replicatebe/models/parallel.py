@@ -41,25 +41,25 @@ def batch_difference(statistics: Statistics, model: str) -> Difference:
     return Difference(means[0] - means[1] + 0 * variance, np.sqrt(variance), df)
 
 
-def fit_parallel(linear: ModelMatrices, model: str) -> Outcome:
+def fit_parallel(matrices: ModelMatrices, model: str) -> Outcome:
     """Fit one study."""
-    linear.require_treatment_effect()
+    matrices.require_treatment_effect()
     if model == "pooled":
-        fitted = linear.ordinary
-        df = np.array([linear.observed.sum() - fitted.kept.sum()], dtype=float)
-        test = reference = require_residual(linear, fitted, df)
+        fitted = matrices.ordinary
+        df = np.array([matrices.observed.sum() - fitted.kept.sum()], dtype=float)
+        test = reference = require_residual(matrices, fitted, df)
         coefficients, covariance = fitted.coefficients[:, 0], test * fitted.inverse[..., 0]
         estimates = Estimates(
-            matrices=linear, coefficients=coefficients, covariance=covariance, df=float(df[0])
+            matrices=matrices, coefficients=coefficients, covariance=covariance, df=float(df[0])
         )
     else:
-        sizes, means, variances, uncertainty = (a[..., 0] for a in _arms(linear.statistics))
+        sizes, means, variances, uncertainty = (a[..., 0] for a in _arms(matrices.statistics))
         if np.isnan(variances).any():
-            raise linear.too_few_subjects() if np.isnan(sizes).any() else linear.no_variation()
-        from_means = np.linalg.solve(linear.shifted(np.eye(2)), _FROM_MEANS)
+            raise matrices.too_few_subjects() if np.isnan(sizes).any() else matrices.no_variation()
+        from_means = np.linalg.solve(matrices.shifted(np.eye(2)), _FROM_MEANS)
         slopes = np.einsum("ia,ja,a->aij", from_means, from_means, 1 / sizes)
         estimates = Estimates(
-            matrices=linear,
+            matrices=matrices,
             coefficients=from_means @ means,
             covariance=np.tensordot(variances, slopes, 1),
             slopes=slopes,
@@ -76,11 +76,11 @@ def fit_parallel(linear: ModelMatrices, model: str) -> Outcome:
 def _residuals(
     estimates: Estimates, test: float, reference: float
 ) -> tuple[Floats, Floats, Floats]:
-    linear = estimates.matrices
-    columns = linear.columns[linear.observed]
+    matrices = estimates.matrices
+    columns = matrices.columns[matrices.observed]
     x, y = columns[:, :-1], columns[:, -1]
     fitted = x @ estimates.coefficients
-    variance = np.where(linear.study.test[linear.observed], test, reference)
+    variance = np.where(matrices.study.test[matrices.observed], test, reference)
     spread = variance - ((x @ estimates.covariance) * x).sum(axis=1)
     return (
         fitted,

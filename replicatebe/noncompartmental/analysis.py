@@ -142,10 +142,10 @@ def _analyse(
         _require_baselines(samples, prepared, findings)
     curves = prepared.curves.take(prepared.kept)
     ranges = slope_ranges(slopes, samples.records, samples.profiles)
-    found = parameters(curves, settings, ranges)
+    computed = parameters(curves, settings, ranges)
     nominal = samples.clock.nominal[samples.rows[prepared.kept]]
-    check_ranges(ranges, curves, nominal, found.in_slope, samples.profiles, findings)
-    return prepared, found
+    check_ranges(ranges, curves, nominal, computed.in_slope, samples.profiles, findings)
+    return prepared, computed
 
 
 def _without_defaults(options: dict[str, object]) -> dict[str, object]:
@@ -182,7 +182,7 @@ def _table(samples: Samples, computed: Mapping[str, Column], findings: Findings)
 
 def _study_options(options: StudyOptions, samples: Samples, table: pd.DataFrame) -> StudyOptions:
     """Give the options that still apply to the table of parameters."""
-    ignored = [samples.records.table.names[at] for at in sorted(samples.ignored_columns)]
+    ignored = [samples.records.table.names[column] for column in sorted(samples.ignored_columns)]
     kept: dict[str, object] = {
         "test": options.get("test"),
         "reference": options.get("reference"),
@@ -238,8 +238,8 @@ def check_ranges(
     if not given.any():
         return
 
-    def described(at: int) -> str:
-        return f"{profiles.name(at)}, from {ranges[at, 0]:g} to {ranges[at, 1]:g}"
+    def described(index: int) -> str:
+        return f"{profiles.name(index)}, from {ranges[index, 0]:g} to {ranges[index, 1]:g}"
 
     if len(empty := np.flatnonzero(given & (curves.count(in_slope) == 0))):
         findings.refuse(
@@ -255,7 +255,7 @@ def check_ranges(
     if missed.any():
         cases = listing(
             np.flatnonzero(missed),
-            lambda at: f"{described(curves.profile[at])}, misses {curves.time[at]:g}",
+            lambda index: f"{described(curves.profile[index])}, misses {curves.time[index]:g}",
         )
         message = (
             "Ranges of slopes are in actual times, and some leave out a sample whose nominal time "

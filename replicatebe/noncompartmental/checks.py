@@ -51,15 +51,17 @@ def run_checks(
     ]
     outcomes.sort(key=lambda outcome: list(CHECKS).index(outcome.check))
     flagged = [np.flatnonzero(outcome.flagged) for outcome in outcomes]
-    at = np.concatenate(flagged)
+    positions = np.concatenate(flagged)
     checks = np.repeat([outcome.check for outcome in outcomes], list(map(len, flagged)))
-    names = {profile: profiles.name(profile) for profile in set(at.tolist())}
+    names = {profile: profiles.name(profile) for profile in set(positions.tolist())}
     no_period = np.full(len(profiles), np.nan)
     flags = pd.DataFrame(
         {
-            "subject": profiles.column("subject")[at],
+            "subject": profiles.column("subject")[positions],
             "period": pd.array(
-                (profiles.column("period") if "period" in profiles.design else no_period)[at],
+                (profiles.column("period") if "period" in profiles.design else no_period)[
+                    positions
+                ],
                 "Int64",
             ),
             "check": checks,
@@ -67,15 +69,15 @@ def run_checks(
             "sentence": pd.array(
                 [
                     f"{capitalised(names[profile])}: {outcome.words(profile)}."
-                    for outcome, own in zip(outcomes, flagged, strict=True)
-                    for profile in own.tolist()
+                    for outcome, members in zip(outcomes, flagged, strict=True)
+                    for profile in members.tolist()
                 ],
                 "str",
             ),
             "exclusion_asked": np.isin(checks, [n for n in CHECKS if CHECKS[n].exclusion_asked]),
-            "omitted": omitted[at],
+            "omitted": omitted[positions],
         },
-        index=pd.Index(at, name="profile"),
+        index=pd.Index(positions, name="profile"),
     )
     by_check: dict[str, Flagged] = {}
     for check, rows, values, _ in outcomes:  # each area has an outcome of "extrapolated"
@@ -106,7 +108,9 @@ def _of_values(
             "predose",
             (share > PREDOSE_SHARE * _MARGIN) & (cmax > 0),
             share,
-            lambda at: f"the pre-dose value, {predose[at]:g}, is {share[at]:.2%} of Cmax",
+            lambda profile: (
+                f"the pre-dose value, {predose[profile]:g}, is {share[profile]:.2%} of Cmax"
+            ),
         )
     name = "AUClast" if single else "AUC_TAU"
     relative = columns[name] / _others_geometric_mean(profiles, columns[name], omitted)
@@ -115,7 +119,9 @@ def _of_values(
         "low-auc",
         relative < LOW_AUC,
         relative,
-        lambda at: f"{name} is {relative[at]:.2%} of the other subjects' geometric mean{under}",
+        lambda profile: (
+            f"{name} is {relative[profile]:.2%} of the other subjects' geometric mean{under}"
+        ),
     )
     if single and not is_truncated:
         covered = columns["AUClast"] / columns["AUCINF_obs"]
@@ -123,14 +129,14 @@ def _of_values(
             "coverage",
             covered * _MARGIN < COVERAGE,
             covered,
-            lambda at: f"AUClast is {covered[at]:.2%} of AUCINF_obs",
+            lambda profile: f"AUClast is {covered[profile]:.2%} of AUCINF_obs",
         )
     since_dose = columns["Tmax"] - settings.dose_time
     yield _Outcome(
         "first-sample-cmax",
         (columns["Tmax"] == computed.first_time) & (cmax > 0),
         since_dose,
-        lambda at: f"Cmax is at the first sample, {since_dose[at]:g} after the dose",
+        lambda profile: f"Cmax is at the first sample, {since_dose[profile]:g} after the dose",
     )
 
 
@@ -141,10 +147,10 @@ def _others_geometric_mean(profiles: Profiles, areas: Floats, omitted: Bools) ->
     subject = profiles.design["subject"].codes
     treatment = profiles.design.get("treatment", None)
     arm = treatment.codes if treatment else np.zeros_like(subject)
-    own = pd.factorize(subject * (arm.max() + 1) + arm)[0]
+    cell = pd.factorize(subject * (arm.max() + 1) + arm)[0]
 
     def of_others(values: Floats | Bools) -> Floats:
-        return np.bincount(arm, values)[arm] - np.bincount(own, values)[own]
+        return np.bincount(arm, values)[arm] - np.bincount(cell, values)[cell]
 
     others = of_others(counted)
     return np.exp(of_others(logs) / np.where(others, others, np.nan))
@@ -172,25 +178,25 @@ def _of_slopes(computed: Parameters, settings: Settings) -> Iterator[_Outcome]:
         "few-points",
         matters & (points > 0) & (points < FEWEST_POINTS),
         points,
-        lambda at: f"the slope rests on {points[at]:g} points",
+        lambda profile: f"the slope rests on {points[profile]:g} points",
     )
     yield _Outcome(
         "poor-fit",
         matters & (r2 < LEAST_R2),
         r2,
-        lambda at: f"the slope has an adjusted R² of {r2[at]:.3f}",
+        lambda profile: f"the slope has an adjusted R² of {r2[profile]:.3f}",
     )
     yield _Outcome(
         "short-span",
         matters & (span * _MARGIN < LEAST_SPAN),
         span,
-        lambda at: f"the slope spans {span[at]:.2f} half-lives",
+        lambda profile: f"the slope spans {span[profile]:.2f} half-lives",
     )
 
 
 def _extrapolation(name: str, end: float, beyond: Bools, last: Floats, sloped: Bools) -> _Outcome:
-    def words(at: int) -> str:
-        outcome = "is extrapolated" if sloped[at] else "has no slope to be extrapolated by"
-        return f"{name} {outcome} from the last sample, at {last[at]:g}, to {end:g}"
+    def words(profile: int) -> str:
+        outcome = "is extrapolated" if sloped[profile] else "has no slope to be extrapolated by"
+        return f"{name} {outcome} from the last sample, at {last[profile]:g}, to {end:g}"
 
     return _Outcome("extrapolated", beyond, end - last, words)

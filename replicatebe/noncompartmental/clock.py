@@ -40,10 +40,10 @@ def read_clock(
     ]
     nominal = time if layout.nominal_time == layout.time else np.full(len(time), np.nan)
     if layout.nominal_time not in (None, layout.time):
-        at = int(layout.nominal_time or 0)
-        nominal, _, unreadable = _times(records, at, dose_time, findings)
+        position = int(layout.nominal_time or 0)
+        nominal, _, unreadable = _times(records, position, dose_time, findings)
         # Only means and plots need them, unless an actual time is lacking.
-        findings.extend(_text(records, layout, at, unreadable & wanted))
+        findings.extend(_text(records, layout, position, unreadable & wanted))
     borrowed = np.isnan(time) & ~strange & ~np.isnan(nominal)
     time = np.where(borrowed, nominal, time)
     if len(lacking := np.flatnonzero(wanted & np.isnan(time) & ~strange)):
@@ -55,22 +55,23 @@ def read_clock(
 
 
 def _times(
-    records: Records, at: int, dose_time: float, findings: Findings
+    records: Records, position: int, dose_time: float, findings: Findings
 ) -> tuple[Floats, str, Bools]:
     """Give a column's times and their unit if it is written, and mark what cannot be read."""
-    values, words = numbers_and_words(records, records.table.columns[at], findings)
+    values, words = numbers_and_words(records, records.table.columns[position], findings)
     read = {word: time for word in words.names if (time := written_time(word))}
     bare = bool(read) and bool((np.abs(values) > 0).any())
     scaled = on_one_scale(list(read.values()), dose_time, bare)
     if scaled is None:
         findings.refuse(
-            f"Only some times in column {quoted(records.table.names[at])} have a unit, such as "
-            f"{listing(read, most=3)}. Write them all in one unit."
+            f"Only some times in column {quoted(records.table.names[position])} have a unit, such "
+            f"as {listing(read, most=3)}. Write them all in one unit."
         )
     amounts = dict(zip(read, scaled[0], strict=True))
     if len({time.unit for time in read.values() if time.amount}) > 1:
         findings.note(
-            "times-in-hours", f"The times in column {quoted(records.table.names[at])} are in hours."
+            "times-in-hours",
+            f"The times in column {quoted(records.table.names[position])} are in hours.",
         )
     if read:
         written = words.each([amounts.get(word, np.nan) for word in words.names], np.nan)
@@ -112,12 +113,16 @@ def check_times(
         )
     same_profile = np.diff(curves.profile) == 0
     if len(repeats := np.flatnonzero(same_profile & (np.diff(time) == 0))):
-        cases = listing(repeats, lambda at: f"time {time[at]:g} in {place(at)} and {place(at + 1)}")
+        cases = listing(
+            repeats, lambda index: f"time {time[index]:g} in {place(index)} and {place(index + 1)}"
+        )
         remedy = _remedy_for_repeats(records, layout, rows[repeats], rows[repeats + 1])
         findings.refuse(f"A profile has two concentrations at one time: {cases}. {remedy}")
     repeated = same_profile & (np.diff(nominal) == 0) & (time[:-1] > settings.dose_time)
     if repeated.any():
-        cases = listing(np.flatnonzero(repeated), lambda at: f"{place(at)} and {place(at + 1)}", 4)
+        cases = listing(
+            np.flatnonzero(repeated), lambda index: f"{place(index)} and {place(index + 1)}", 4
+        )
         message = (
             "Some samples share a nominal time, and were all used: {rows}. Check that they belong "
             "to one dose and one analyte."
@@ -128,15 +133,18 @@ def check_times(
     first, last = curves.first(everything), curves.last(everything)
     wrong = _start_too_late(pick(time, first), pick(time, last), counts, settings.dose_time)
     if wrong.any():
-        cases = listing(first[wrong], lambda at: f"{time[at]:g} in {place(at)}")
+        cases = listing(first[wrong], lambda index: f"{time[index]:g} in {place(index)}")
         findings.refuse(
             f"The times seem to count from another dose: with the dose at {settings.dose_time:g}, "
             f"some profiles start at {cases}. Give the time since each period's own dose (ARRLT, "
-            f"not AFRLT) with {option('time')}, or the time of the dose with {option('dose_time')}. "
-            f"If the early samples were lost, leave the profile out with {option('omit')}."
+            f"not AFRLT) with {option('time')}, or the time of the dose with "
+            f"{option('dose_time')}. If the early samples were lost, leave the profile out with "
+            f"{option('omit')}."
         )
     if (wrong := _off_schedule(curves, nominal)).any():
-        cases = listing(last[wrong], lambda at: f"{time[at]:g} for {nominal[at]:g} in {place(at)}")
+        cases = listing(
+            last[wrong], lambda index: f"{time[index]:g} for {nominal[index]:g} in {place(index)}"
+        )
         findings.refuse(
             f"In some profiles most actual times are far from the nominal ones: {cases}. Both "
             f"must count from that period's dose, in one unit. Correct them, or choose other "
@@ -179,16 +187,21 @@ def _off_schedule(curves: Curves, nominal: Floats) -> Bools:
 def _remedy_for_repeats(records: Records, layout: SampleColumns, rows: Ints, others: Ints) -> str:
     table = records.table
     separating = [
-        at
-        for at, column in enumerate(table.columns)
-        if at not in layout.positions
+        position
+        for position, column in enumerate(table.columns)
+        if position not in layout.positions
         and all(text(column[a]) != text(column[b]) for a, b in zip(rows[:50], others, strict=False))
     ]
     remedy = "Delete or correct the rows that are wrong."
     if separating:
-        at = min(separating, key=lambda at: pd.Series(map(text, table.columns[at][:999])).nunique())
-        example = option("where", {table.names[at]: text(table.columns[at][rows[0]])})
-        remedy = f"They differ in column {quoted(table.names[at])}: choose rows, as in {example}."
+        position = min(
+            separating,
+            key=lambda position: pd.Series(map(text, table.columns[position][:999])).nunique(),
+        )
+        example = option("where", {table.names[position]: text(table.columns[position][rows[0]])})
+        remedy = (
+            f"They differ in column {quoted(table.names[position])}: choose rows, as in {example}."
+        )
     if not records.period:
         remedy += f" If these are different periods, name their column with {option('period')}."
     return remedy

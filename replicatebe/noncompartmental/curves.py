@@ -54,9 +54,9 @@ class Curves:
     def _leading(self, positions: Ints) -> Ints:
         owners = self.profile[positions]
         leads = np.diff(owners, prepend=-1) != 0
-        found = np.full(self.profiles, -1)
-        found[owners[leads]] = positions[leads]
-        return found
+        leading = np.full(self.profiles, -1)
+        leading[owners[leads]] = positions[leads]
+        return leading
 
 
 def pick(values: Floats, positions: Ints) -> Floats:
@@ -100,11 +100,11 @@ def apply_policies(curves: Curves, settings: Settings) -> Prepared:
     baseline = curves.total(np.where(early, value, 0)) / np.where(counts, counts, np.nan)
     predose = pick(value, last_early)
     if settings.baseline:
-        own = baseline[curves.profile]
-        corrected = value - own
-        dropped["no baseline"] = np.isnan(own)
-        recoded["under the baseline, set to 0"] = (corrected < -ROUNDING * own) & (value > 0)
-        value = np.where(corrected <= ROUNDING * own, 0, corrected)
+        level = baseline[curves.profile]
+        corrected = value - level
+        dropped["no baseline"] = np.isnan(level)
+        recoded["under the baseline, set to 0"] = (corrected < -ROUNDING * level) & (value > 0)
+        value = np.where(corrected <= ROUNDING * level, 0, corrected)
     return Prepared(
         Curves(curves.profile, time, value, curves.profiles), dropped, recoded, predose, baseline
     )

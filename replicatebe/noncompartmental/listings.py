@@ -45,21 +45,21 @@ def changed_samples(samples: Samples, prepared: Prepared) -> pd.DataFrame:
     dropped = np.zeros(size, bool)
     changes = {}
     for reason, marked in (
-        samples.left_out | {why: of_rows(own) for why, own in prepared.dropped.items()}
+        samples.left_out | {why: of_rows(marks) for why, marks in prepared.dropped.items()}
     ).items():
         changes[f"dropped: {reason}"] = marked & ~dropped  # the first reason that applies
         dropped |= marked
     recoded = {
         "below the limit, set to 0": measured.below_limit,
         "no actual time, so the nominal one was used": samples.clock.borrowed,
-    } | {what: of_rows(own) for what, own in prepared.recoded.items()}
+    } | {what: of_rows(marks) for what, marks in prepared.recoded.items()}
     changes |= {what: marked & ~dropped for what, marked in recoded.items()}
 
     changes = {what: marked for what, marked in changes.items() if marked.any()}
     rows = np.flatnonzero(np.logical_or.reduce([dropped, *changes.values()]))
     kinds = joint_codes(rows * 0, *(marked[rows].astype(int) for marked in changes.values()))
     examples = rows[np.unique(kinds, return_index=True)[1]]
-    words = ["; ".join(what for what, own in changes.items() if own[row]) for row in examples]
+    words = ["; ".join(what for what, marks in changes.items() if marks[row]) for row in examples]
     time = np.where(np.isnan(samples.clock.time), samples.clock.nominal, samples.clock.time)
     listed = _listing(
         samples.records, rows, time[rows], measured.written[rows], np.array(words, object)[kinds]
@@ -87,13 +87,13 @@ def _listing(records: Records, rows: Ints, time: Floats, written: Any, change: A
     )
 
 
-def _categories(coded: Labels | None, at: Ints) -> pd.Categorical:
+def _categories(coded: Labels | None, rows: Ints) -> pd.Categorical:
     if coded is None:
-        return pd.Categorical.from_codes(np.zeros_like(at), [""])
-    return pd.Categorical.from_codes(coded.codes[at], coded.names)
+        return pd.Categorical.from_codes(np.zeros_like(rows), [""])
+    return pd.Categorical.from_codes(coded.codes[rows], coded.names)
 
 
-def _periods(coded: Labels | None, at: Ints) -> Any:
-    codes = np.full(len(at), -1) if coded is None else coded.codes[at]
+def _periods(coded: Labels | None, rows: Ints) -> Any:
+    codes = np.full(len(rows), -1) if coded is None else coded.codes[rows]
     numbers = np.array([*map(int, coded.names if coded else ()), 0])
     return pd.arrays.IntegerArray(numbers[codes], codes < 0)

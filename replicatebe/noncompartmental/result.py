@@ -128,11 +128,9 @@ class NCA:
         """Print the main parameters, the checks, the method and how the table was read."""
         last = "Fluctuation%" if self.settings.tau is not None else "HL_Lambda_z"
         names = ["Cmax", "Tmax", *self.endpoints[1:], last]
-        beyond = len(self.table) - MOST_PRINTED
-        table = profile_table(
-            self.table[:MOST_PRINTED], "pk_parameters", "", names, numbers_in(self.table[:MOST_PRINTED], names),
-            f"and {beyond} more, in .table (--output)" * (beyond > 0),
-        )  # fmt: skip
+        first, beyond = self.table[:MOST_PRINTED], len(self.table) - MOST_PRINTED
+        more = f"and {beyond} more, in .table (--output)" * (beyond > 0)
+        table = profile_table(first, "pk_parameters", "", names, numbers_in(first, names), more)
         return as_text(
             [
                 Text(f"Non-compartmental analysis of {extent(self)}"),
@@ -289,31 +287,32 @@ def _counted(count: int, thing: str) -> str:
 
 def method_sentences(result: NCA) -> list[str]:
     """Say how the parameters were computed."""
-    own = result.settings
-    start = "0" if own.tau is None else "the least value of the dosing interval"
+    settings = result.settings
+    start = "0" if settings.tau is None else "the least value of the dosing interval"
     sentences = [
-        f"Areas are by {choices.AUC_RULES[own.auc]}, from an extravascular dose at time "
-        f"{own.dose_time:g}. Without a sample at that time they start from {start}.",
-        f"Values below the limit of quantification {choices.BLQ_POLICIES[own.blq]}. Missing "
-        f"samples are dropped. {choices.PREDOSE_POLICIES[own.predose]}.",
+        f"Areas are by {choices.AUC_RULES[settings.auc]}, from an extravascular dose at time "
+        f"{settings.dose_time:g}. Without a sample at that time they start from {start}.",
+        f"Values below the limit of quantification {choices.BLQ_POLICIES[settings.blq]}. Missing "
+        f"samples are dropped. {choices.PREDOSE_POLICIES[settings.predose]}.",
         "The terminal slope is the regression of ln C on time with the best adjusted R², over the "
         "last three or more positive values after Tmax; of fits within 0.0001 of the best, the "
         "longest"
         + (". The user's range replaces it where given." if "slopes" in result.options else "."),
     ]
-    if own.tau is not None:
+    if settings.tau is not None:
         sentences.append(
             f"At steady state, Cmax, Cmin and AUC_TAU are those of the interval from "
-            f"{own.dose_time:g} to {own.interval_end:g}, and Ctau is the value at its end."
+            f"{settings.dose_time:g} to {settings.interval_end:g}, and Ctau is the value at its "
+            "end."
         )
-    if own.partial:
+    if settings.partial:
         sentences.append(
-            f"Partial areas ({', '.join(own.partial_areas)}) end exactly at those times, by "
+            f"Partial areas ({', '.join(settings.partial_areas)}) end exactly at those times, by "
             "interpolation, or past the last sample by the fitted line."
             + " Beside a truncated area, coverage of AUCINF is not checked."
-            * (own.tau is None and "coverage" not in result.checks_made)
+            * (settings.tau is None and "coverage" not in result.checks_made)
         )
-    if own.baseline:
+    if settings.baseline:
         sentences.append(
             "The mean of each profile's pre-dose values (Baseline) was subtracted, and negative "
             "results were set to 0. FDA wants the uncorrected results as well."
@@ -328,10 +327,10 @@ def reading_sentences(result: NCA) -> list[str]:
     )
     units = ", ".join(f"{role} in {quoted(unit)}" for role, unit in result.units.items() if unit)
     sentences = [f"Columns: {columns}." + f" Units: {units}." * bool(units), *result.notes]
-    for change, own in result.changes.groupby("change", sort=False):
-        rows = own["row"].unique()
+    for change, changed in result.changes.groupby("change", sort=False):
+        rows = changed["row"].unique()
         sentences.append(
-            f"{_counted(len(own), 'sample')} ({change}): row{'s' * (len(rows) > 1)} "
+            f"{_counted(len(changed), 'sample')} ({change}): row{'s' * (len(rows) > 1)} "
             f"{listing(rows, str, 10)}."
         )
     return sentences

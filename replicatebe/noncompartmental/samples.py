@@ -146,15 +146,15 @@ def _in_order(usable: Ints, profiles: Profiles, clock: Clock) -> Ints:
 
 def check_one_dose(table: Table, profile: Ints, rows: Ints, findings: Findings) -> None:
     """Refuse a profile whose times count from several doses."""
-    for at in table.named(sample_names.REFERENCE_DOSE):
-        coded, name = labels(table.columns[at], str.casefold), table.names[at]
+    for position in table.named(sample_names.REFERENCE_DOSE):
+        coded, name = labels(table.columns[position], str.casefold), table.names[position]
         known = rows[coded.codes[rows] >= 0]
         if len(torn := spread(profile[known], coded.codes[known], profile.max() + 1)[1]):
-            own = known[profile[known] == torn[0]]
+            torn_rows = known[profile[known] == torn[0]]
             findings.refuse(
                 f"One profile has times since several doses: column {quoted(name)} holds "
-                f"{first_of_each(table, coded, own)}. Choose one, as in "
-                f"{option('where', {name: coded.at(own[0])})}, or name the column of periods "
+                f"{first_of_each(table, coded, torn_rows)}. Choose one, as in "
+                f"{option('where', {name: coded.at(torn_rows[0])})}, or name the column of periods "
                 f"with {option('period')}."
             )
 
@@ -199,13 +199,13 @@ def carried_columns(
     reserved = set(map(exact_key, taken))
     carried: dict[str, Column] = {}
     settled, passed_over = {*samples.used_columns, *samples.ignored_columns}, []
-    for at, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
-        if at != group and (at in samples.used_columns or key(name) in _NOT_CARRIED):
-            settled.add(at)
+    for position, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
+        if position != group and (position in samples.used_columns or key(name) in _NOT_CARRIED):
+            settled.add(position)
             continue
         if sample_names.DESCRIPTIVE.fullmatch(key(name)):
-            settled.add(at)
-        codes = records.group.codes if at == group and records.group else _codes(column)
+            settled.add(position)
+        codes = records.group.codes if position == group and records.group else _codes(column)
         rows = np.flatnonzero((codes >= 0) & (profile >= 0))
         source = np.full(len(samples.profiles), -1)
         source[profile[rows]] = rows
@@ -215,7 +215,7 @@ def carried_columns(
         elif len(rows):
             carried[name] = _taken(column, source)
             if not ((codes < 0) & (source[profile] >= 0))[samples.rows].any():
-                settled.add(at)  # or else its blanks tell the samples of a profile apart
+                settled.add(position)  # or else its blanks tell the samples of a profile apart
     judged = samples.rows[~samples.omitted[profile[samples.rows]]]
     question_flags(records, unused_columns(table, settled), judged, findings)
     findings.stop_at_faults()

@@ -69,19 +69,23 @@ def _fits_to_the_end(tail: Curves) -> tuple[Floats, Floats, Floats, Floats]:
     no digits on a clock that starts far from 0, and give a flat run a slope of exactly 0.
     """
     x, y = tail.time, np.log(tail.concentration)
-    at = tail.last(np.ones(len(x), bool))
-    at = at[at >= 0]
+    point = tail.last(np.ones(len(x), bool))
+    point = point[point >= 0]
     has_earlier = np.diff(tail.profile, prepend=-1) == 0
     points, mean_x, mean_y = np.ones(len(x)), x.copy(), y.copy()
     sxx, sxy, syy = np.zeros((3, len(x)))
     n = 1
-    while len(later := at[has_earlier[at]]):
-        at, n = later - 1, n + 1
-        dx, dy = x[at] - mean_x[later], y[at] - mean_y[later]
+    while len(later := point[has_earlier[point]]):
+        point, n = later - 1, n + 1
+        dx, dy = x[point] - mean_x[later], y[point] - mean_y[later]
         weight = (n - 1) / n
-        points[at], mean_x[at], mean_y[at] = n, mean_x[later] + dx / n, mean_y[later] + dy / n
-        sxx[at] = sxx[later] + weight * dx * dx
-        sxy[at] = sxy[later] + weight * dx * dy
-        syy[at] = syy[later] + weight * dy * dy
+        points[point], mean_x[point], mean_y[point] = (
+            n,
+            mean_x[later] + dx / n,
+            mean_y[later] + dy / n,
+        )
+        sxx[point] = sxx[later] + weight * dx * dx
+        sxy[point] = sxy[later] + weight * dx * dy
+        syy[point] = syy[later] + weight * dy * dy
     slope = sxy / sxx
     return points, -slope, mean_y - slope * mean_x, np.minimum(slope * sxy / syy, 1)

@@ -40,13 +40,14 @@ def pages_of_subjects(result: NCA) -> list[list[str]]:
     """Share out the subjects that are drawn among figures."""
     drawn = result.table["subject"].unique()[:MOST_DRAWN].tolist()
     return [
-        drawn[at : at + SUBJECTS_PER_FIGURE] for at in range(0, len(drawn), SUBJECTS_PER_FIGURE)
+        drawn[index : index + SUBJECTS_PER_FIGURE]
+        for index in range(0, len(drawn), SUBJECTS_PER_FIGURE)
     ]
 
 
 def _marks(seen: Concentrations) -> dict[str, dict[str, Any]]:
     """Give each product a shape and a colour: for Test and Reference, those of every figure."""
-    house = {own["label"]: (own["marker"], own["color"]) for own in draw.MARKS.values()}
+    house = {style["label"]: (style["marker"], style["color"]) for style in draw.MARKS.values()}
     products = list(seen.products.categories)
     spare = itertools.cycle([*(house[n] for n in house if n not in products), *_OTHER_MARKS])
     pairs = {product: house.get(product) or next(spare) for product in products}
@@ -67,13 +68,15 @@ def mean_curves(seen: Concentrations) -> "Figure":
         for product, marks in _marks(seen).items():
             style = marks | {"label": draw.label(product, 30)}
             if len(seen.means):
-                own = seen.means[seen.means["product"] == product]
-                time, value = own["nominal_time"].to_numpy(), own["mean"].to_numpy()
+                points = seen.means[seen.means["product"] == product]
+                time, value = points["nominal_time"].to_numpy(), points["mean"].to_numpy()
                 style["markerfacecolor"] = "white" if product == "Reference" else marks["color"]
             else:
-                own = seen.samples[seen.samples["counted"] & (seen.samples["product"] == product)]
-                breaks = np.flatnonzero(np.diff(own.index)) + 1
-                time, value = (np.insert(own[n].to_numpy(), breaks, np.nan) for n in _CURVE)
+                points = seen.samples[
+                    seen.samples["counted"] & (seen.samples["product"] == product)
+                ]
+                breaks = np.flatnonzero(np.diff(points.index)) + 1
+                time, value = (np.insert(points[n].to_numpy(), breaks, np.nan) for n in _CURVE)
                 style |= {"markersize": 2, "linewidth": 0.5, "rasterized": len(time) > 3000}
             linear.plot(time, value, **style)
             logarithmic.plot(time, np.where(value > 0, value, np.nan), **style)
@@ -104,14 +107,14 @@ def subject_curves(seen: Concentrations, subjects: list[str]) -> "Figure":
         legend: dict[str, dict[str, Any]] = {}
         for place, subject in enumerate(subjects):
             linear, logarithmic = (_panel(figure, place, side, height) for side in (0, 1))
-            own = table.index[table["subject"] == subject]
-            for profile, title, style in _styles(seen, own, marks):
+            profiles = table.index[table["subject"] == subject]
+            for profile, title, style in _styles(seen, profiles, marks):
                 legend[title] = style
                 points = samples[samples.index == profile]
                 _curve(linear, logarithmic, points, table.loc[profile], style)
             _scale(linear, logarithmic, samples[samples["subject"] == subject], span)
             linear.text(
-                0, 1.05, f"Subject {draw.label(subject, 24)}{_remark(seen, own)}",
+                0, 1.05, f"Subject {draw.label(subject, 24)}{_remark(seen, profiles)}",
                 transform=linear.transAxes, fontsize=7.5, fontweight="bold",
             )  # fmt: skip
         across, up = _titles(seen.result)
@@ -136,8 +139,8 @@ def _styles(
 ) -> Iterator[tuple[int, str, dict[str, Any]]]:
     """Give each of a subject's profiles its legend and style. Repeats of a product are dashed."""
     products = list(seen.products[profiles])
-    for at, (profile, product) in enumerate(zip(profiles, products, strict=True)):
-        repeat = products[:at].count(product)
+    for index, (profile, product) in enumerate(zip(profiles, products, strict=True)):
+        repeat = products[:index].count(product)
         title = draw.label(product, 24) + (f", repeat {repeat}" if repeat else "")
         if "treatment" not in seen.result.table:
             title = f"Profile {repeat + 1}"

@@ -97,8 +97,8 @@ def _overview(seen: Concentrations) -> Iterator[Block]:
 def _grouped(table: PrintedTable, titles: list[str]) -> PrintedTable:
     """Put a row with each title above the run of rows that it belongs to."""
     rows = []
-    for at, (title, row) in enumerate(zip(titles, table.rows, strict=True)):
-        if at == 0 or title != titles[at - 1]:
+    for index, (title, row) in enumerate(zip(titles, table.rows, strict=True)):
+        if index == 0 or title != titles[index - 1]:
             rows.append(Row([title], "group"))
         rows.append(row)
     return replace(table, rows=rows, style="dense")
@@ -131,13 +131,13 @@ def _statistics(seen: Concentrations) -> PrintedTable:
 def _checks(result: NCA) -> PrintedTable:
     rows = []
     for name in result.checks_made:
-        check, own = CHECKS[name], result.checks[result.checks["check"] == name]
-        open_question = (own["exclusion_asked"] & ~own["omitted"]).any()
-        cells = [check.title, str(own.index.nunique()), check.basis]
+        check, flags = CHECKS[name], result.checks[result.checks["check"] == name]
+        open_question = (flags["exclusion_asked"] & ~flags["omitted"]).any()
+        cells = [check.title, str(flags.index.nunique()), check.basis]
         rows.append(Row(cells, "alert" if open_question else ""))
         rows += [
             Row([sentence + " It was omitted." * omitted], "detail")
-            for sentence, omitted in zip(own["sentence"], own["omitted"], strict=True)
+            for sentence, omitted in zip(flags["sentence"], flags["omitted"], strict=True)
         ]
     header = ["Check", "Profiles", "What follows"]
     return PrintedTable("pk_checks", "Checks of the profiles", header, "lrl", rows, style="dense")
@@ -239,13 +239,13 @@ def _samples(seen: Concentrations) -> Iterator[PrintedTable]:
 
 def _changes(result: NCA) -> PrintedTable:
     rows = []
-    for change, own in result.changes.groupby("change", sort=False):
+    for change, samples in result.changes.groupby("change", sort=False):
         rows.append(Row([capitalised(change)], "group"))
-        period = own["period"].astype("string").radd("period ").add(", ").fillna("")
-        time = own["time"].map("{:g}".format).mask(own["time"].isna(), "no time")
-        entry = own["entry"].mask(own["entry"] == "", "blank")
-        cases = "row " + own["row"] + " (" + period + time.radd("at ") + ": " + entry + ")"
-        for subject, listed in cases.groupby(own["subject"], sort=False):
+        period = samples["period"].astype("string").radd("period ").add(", ").fillna("")
+        time = samples["time"].map("{:g}".format).mask(samples["time"].isna(), "no time")
+        entry = samples["entry"].mask(samples["entry"] == "", "blank")
+        cases = "row " + samples["row"] + " (" + period + time.radd("at ") + ": " + entry + ")"
+        for subject, listed in cases.groupby(samples["subject"], sort=False):
             rows.append(Row([subject, "; ".join(listed)]))
     header = ["Subject", "Row of the table, with its period, time and entry"]
     caption = "Samples that were recoded or dropped"

@@ -69,16 +69,18 @@ class Concentrations:
             longest = samples.index.value_counts().max()
             shared = samples["time"].nunique() <= 1.5 * longest
             scheduled = samples["time"] if shared else scheduled
-        at = samples.index.to_numpy()
+        profiles = samples.index.to_numpy()
         return samples.assign(
-            scheduled=scheduled.to_numpy(), product=self.products[at], counted=self.counted[at]
+            scheduled=scheduled.to_numpy(),
+            product=self.products[profiles],
+            counted=self.counted[profiles],
         )
 
     @cached_property
     def means(self) -> pd.DataFrame:
         """The concentrations by product and scheduled time; empty if there is no schedule."""
-        own = self.samples[self.samples["counted"]]
-        by_time = own.groupby(["product", "scheduled"], observed=True)["concentration"]
+        counted = self.samples[self.samples["counted"]]
+        by_time = counted.groupby(["product", "scheduled"], observed=True)["concentration"]
         table = by_time.agg(n="size", mean="mean", sd="std", median="median")
         table = table.assign(minimum=by_time.min(), maximum=by_time.max())
         return table.rename_axis(["product", "nominal_time"]).reset_index()
@@ -112,16 +114,16 @@ def main_parameters(result: NCA) -> list[str]:
 
 
 def _described(name: str, values: pd.Series) -> dict[str, float]:
-    found = {"n": len(values)}
+    statistics = {"n": len(values)}
     if values.empty:
-        return dict(found)
+        return dict(statistics)
     order = dict(zip(_ORDER_STATISTICS, values.quantile([0.5, 0, 1]), strict=True))
     if name in TIMES_OF_SAMPLES:
-        return found | order
+        return statistics | order
     mean, sd = values.mean(), values.std()
     logs = np.log(values) if values.min() > 0 else values * np.nan
     with np.errstate(over="ignore"):
-        return found | order | {
+        return statistics | order | {
             "geometric_mean": np.exp(logs.mean()),
             "geometric_cv": float(cv_from_variance(logs.var())),
             "mean": mean,

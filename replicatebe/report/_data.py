@@ -50,7 +50,9 @@ def write_data(result: Analysis | Staged, path: str | os.PathLike[str]) -> None:
         )
     stages = stages_read(result) if isinstance(result, Staged) else [endpoints(result)]
     each = [endpoint for stage in stages for endpoint in stage]
-    target = output_path(path, [".xpt", ".csv"], [own.study.origin.file_sha256 for own in each])
+    target = output_path(
+        path, [".xpt", ".csv"], [endpoint.study.origin.file_sha256 for endpoint in each]
+    )
     parts = list(map(_rows, each))
     if isinstance(result, Staged):
         for place, part in enumerate(parts):
@@ -74,7 +76,7 @@ def _rows(endpoint: EndpointView) -> pd.DataFrame:
     left_out = _left_out(study).join(of_subject, on="SUBJECT")
     table = pd.concat([part for part in (analysed, left_out) if len(part)], ignore_index=True)
     table = table.assign(PARAM=endpoint.name, AVALU=study.reading.log_base or "")
-    place = table["SUBJECT"].map({name: at for at, name in enumerate(study.subjects)})
+    place = table["SUBJECT"].map({name: position for position, name in enumerate(study.subjects)})
     table = table.iloc[np.lexsort([table["PERIOD"], place])]
     table = table.reindex(columns=[*LABELS, *(name for name in analysed if name not in LABELS)])
     return table.astype({name: float if name in _NUMBERS else object for name in LABELS})
@@ -100,7 +102,9 @@ def _analysed(study: AnalysisSet) -> pd.DataFrame:
 def _covariates(endpoint: EndpointView) -> dict[str, object]:
     study, result = endpoint.study, endpoint.result
     formula = result.matrices.formula if isinstance(result, Fit) else result.evaluation.fixed
-    named = (study.table.names[at] for at in sorted(formula_columns(study.table, formula)))
+    named = (
+        study.table.names[position] for position in sorted(formula_columns(study.table, formula))
+    )
     names = [name for name in named if name not in study.reading.columns.values()]
     if taken := [name for name in names if name.upper() in LABELS]:
         raise InputError(

@@ -230,23 +230,23 @@ def _contrast(verdict: Verdict, column: str) -> str:
 
 
 def _decision_sentences(endpoint: EndpointView, verdict: Verdict) -> list[str]:
-    own = regulation(verdict.evaluation.rule)
+    guideline = regulation(verdict.evaluation.rule)
     sentences = [
         f"The rule was {verdict.rule}: {regulation(verdict.rule).title}, at a one-sided alpha of "
         f"{verdict.rule.alpha:g}."
     ]
     if verdict.cv_wr is not None:
         how = "an analysis of variance of the Reference values alone"
-        if own.fda:
+        if guideline.fda:
             how = f"the differences between two Reference values, pooled within {_cells(verdict)}"
         sentences.append(
             f"CVwR comes from {how}, in {verdict.subjects['cv_wr'].sum()} subjects"
-            + ("." if own.needs_swr else ", and has no part in the verdict.")
+            + ("." if guideline.needs_swr else ", and has no part in the verdict.")
         )
     if verdict.howe_bound is not None:
         sentences.append(
             f"The Howe bound is the upper {100 * (1 - verdict.rule.alpha):.6g}% confidence bound "
-            f"of (log T - log R)² - θ sWR², with θ = {show.number(own.theta)}."
+            f"of (log T - log R)² - θ sWR², with θ = {show.number(guideline.theta)}."
         )
         if "howe_bound" in verdict.subjects:
             sentences.append(f"Its difference is {_contrast(verdict, 'howe_bound')}.")
@@ -256,7 +256,7 @@ def _decision_sentences(endpoint: EndpointView, verdict: Verdict) -> list[str]:
             f"its {show.level_name(verdict.level)} from the F distribution."
         )
     compared = "The point estimate was" if endpoint.interval_is_no_criterion else "Ratios were"
-    decimals = "one decimal" if own.decimals == 1 else f"{own.decimals} decimals"
+    decimals = "one decimal" if guideline.decimals == 1 else f"{guideline.decimals} decimals"
     sentences.append(f"{compared} rounded to {decimals} of a percentage before comparison.")
     if verdict.outliers:
         sentences.append(

@@ -22,12 +22,12 @@ IMPORT = "import replicatebe as rbe\n\n"
 
 def software(more: dict[str, str]) -> PrintedTable:
     """Tabulate what wrote the report. The host and its folders stay out of a shared page."""
-    found = environment()
+    versions = environment()
     entries = {
-        "Software": f"replicatebe {found['replicatebe']} on {found['python']}",
-        "Libraries": ", ".join(f"{name} {found[name]}" for name in NUMERICAL),
-        "Platform": found["platform"],
-        "Report written": found["time"],
+        "Software": f"replicatebe {versions['replicatebe']} on {versions['python']}",
+        "Libraries": ", ".join(f"{name} {versions[name]}" for name in NUMERICAL),
+        "Platform": versions["platform"],
+        "Report written": versions["time"],
     }
     return facts("provenance", "Input and software" if more else "Software", more | entries)
 
@@ -64,12 +64,12 @@ def assigned(name: str, value: Any) -> str:
     """Write a scenario, a pilot or a mapping of them, with what the user gave and no more."""
     if not isinstance(value, Mapping):
         return _made(f"{name} = ", value)
-    each = [_made(f"{name}[{literal(key)}] = ", own) for key, own in value.items()]
+    each = [_made(f"{name}[{literal(key)}] = ", given) for key, given in value.items()]
     return "\n".join([f"{name} = {{}}", *each])
 
 
 def _made(start: str, value: Any) -> str:
-    named = [f"{name}={literal(own)}" for name, own in arguments_of(value).items()]
+    named = [f"{name}={literal(given)}" for name, given in arguments_of(value).items()]
     return call(f"{start}rbe.{type(value).__name__}", named, {})
 
 

@@ -124,13 +124,13 @@ def _results(tables: dict[EndpointView, Tables]) -> PrintedTable:
     """Give the one table that a dossier's summary needs."""
     levels = {show.level_name(endpoint.level) for endpoint in tables}
     rows, notes = [], []
-    for endpoint, own in tables.items():
-        result, decimals, found = endpoint.result, endpoint.decimals, own["results"].iloc[0]
+    for endpoint, frames in tables.items():
+        result, decimals, figures = endpoint.result, endpoint.decimals, frames["results"].iloc[0]
         cells = {
             "Endpoint": endpoint.name,
-            "n": str(found["subjects"]),
-            "Test mean": amount(found["lsmean_test"]) if endpoint.fit else NONE,
-            "Reference mean": amount(found["lsmean_reference"]) if endpoint.fit else NONE,
+            "n": str(figures["subjects"]),
+            "Test mean": amount(figures["lsmean_test"]) if endpoint.fit else NONE,
+            "Reference mean": amount(figures["lsmean_reference"]) if endpoint.fit else NONE,
             "Ratio T/R": show.percent(result.ratio, decimals),
         }
         interval, level = show.span(result.ci(), decimals), show.level_name(endpoint.level)

@@ -75,20 +75,20 @@ def _values(study: AnalysisSet) -> "Figure":
     places = np.arange(len(design.periods))
     apart = "\n" if len(places) * len(grid) // down > 12 else " "
     for index, (name, count) in enumerate(design.sequences.items()):
-        axes, own = grid[index], study.sequence == index
+        axes, marked = grid[index], study.sequence == index
         # Each subject keeps one sideways shift, so that equal values do not hide each other.
         x = places + np.linspace(-1, 1, count + 2)[1:-1, None] * (0.3 if parallel else 0.12)
         if not parallel:
             gap = np.full((count, 1), np.nan)
             axes.plot(
-                np.hstack([x, gap]).ravel(), np.hstack([values[own], gap]).ravel(),
+                np.hstack([x, gap]).ravel(), np.hstack([values[marked], gap]).ravel(),
                 color="#b0b0b0", linewidth=0.5 if count <= 60 else 0.2,
                 rasterized=design.observations > MOST_AS_VECTORS,
             )  # fmt: skip
         ticks = [str(period) for period in design.periods]
-        for treatment, due in ("T", study.test[own]), ("R", study.reference[own]):
+        for treatment, due in ("T", study.test[marked]), ("R", study.reference[marked]):
             if due.any():
-                _marks(axes, x[due], values[own][due], treatment, design.observations)
+                _marks(axes, x[due], values[marked][due], treatment, design.observations)
             for place in np.flatnonzero(due.any(axis=0)):
                 ticks[place] += f"{apart}({treatment})"
         axes.set(xlim=(-0.5, len(places) - 0.5), yscale="log")
@@ -108,14 +108,14 @@ def _values(study: AnalysisSet) -> "Figure":
 def _worth_naming(x: Any, y: Any) -> list[int]:
     """Choose the largest residuals, passing over any whose label would print on another's."""
     chosen: list[int] = []
-    for at in np.argsort(-np.abs(y)):
-        if abs(y[at]) <= NAMED_BEYOND or len(chosen) == MOST_NAMED:
+    for index in np.argsort(-np.abs(y)):
+        if abs(y[index]) <= NAMED_BEYOND or len(chosen) == MOST_NAMED:
             break
-        apart = (np.abs(x[chosen] - x[at]) > np.ptp(x) / 8) | (
-            np.abs(y[chosen] - y[at]) > np.ptp(y) / 8
+        apart = (np.abs(x[chosen] - x[index]) > np.ptp(x) / 8) | (
+            np.abs(y[chosen] - y[index]) > np.ptp(y) / 8
         )
         if apart.all():
-            chosen.append(int(at))
+            chosen.append(int(index))
     return chosen
 
 
@@ -123,14 +123,15 @@ def _residual_plot(name: str, table: pd.DataFrame, x: Any, along: str) -> "Figur
     figure = draw.canvas(2.5)
     axes, y = figure.subplots(), table["studentized"].to_numpy()
     for treatment in "TR":
-        own = (table["treatment"] == treatment).to_numpy()
-        _marks(axes, x[own], y[own], treatment, len(table))
-    for at in _worth_naming(x, y):
-        subject = draw.label(table["subject"].iloc[at], 24)
-        inwards = "left" if x[at] < x.mean() else "right"  # a long name would cross the axis
+        marked = (table["treatment"] == treatment).to_numpy()
+        _marks(axes, x[marked], y[marked], treatment, len(table))
+    for index in _worth_naming(x, y):
+        subject = draw.label(table["subject"].iloc[index], 24)
+        inwards = "left" if x[index] < x.mean() else "right"  # a long name would cross the axis
         axes.annotate(
-            subject, (x[at], y[at]), (0, 4 if y[at] > 0 else -4), textcoords="offset points",
-            ha="center" if len(subject) < 7 else inwards, va="bottom" if y[at] > 0 else "top",
+            subject, (x[index], y[index]), (0, 4 if y[index] > 0 else -4),
+            textcoords="offset points",
+            ha="center" if len(subject) < 7 else inwards, va="bottom" if y[index] > 0 else "top",
             fontsize=7,
         )  # fmt: skip
     axes.margins(0.06, 0.12)
@@ -189,12 +190,13 @@ def forest(endpoints: list[EndpointView]) -> "Figure":
     one_level = len({endpoint.level for endpoint in endpoints}) == 1
     bars = [
         Bar(
-            own.name, own.result.ratio, own.result.ci(), _interval_style(own, one_level),
-            _outcome(own, one_level), own.limits(Quantity.INTERVAL), own.limits(Quantity.ESTIMATE),
+            view.name, view.result.ratio, view.result.ci(), _interval_style(view, one_level),
+            _outcome(view, one_level), view.limits(Quantity.INTERVAL),
+            view.limits(Quantity.ESTIMATE),
         )
-        for own in endpoints
+        for view in endpoints
     ]  # fmt: skip
-    return forest_of(bars, 2 if any(own.interval_is_no_criterion for own in endpoints) else 3)
+    return forest_of(bars, 2 if any(view.interval_is_no_criterion for view in endpoints) else 3)
 
 
 def forest_of(bars: list[Bar], legend_columns: int = 3) -> "Figure":
@@ -274,11 +276,11 @@ def _outcome(endpoint: EndpointView, one_level: bool) -> str:
 def scaled_limits(endpoint: EndpointView, verdict: Verdict) -> "Figure":
     """Draw a scaled rule's limits against CVwR, with this study on them."""
     assert verdict.cv_wr is not None
-    figure, own = draw.canvas(2.9), regulation(verdict.evaluation.rule)
-    axes, narrow = figure.subplots(), own.procedure == "fda-nti"
+    figure, guideline = draw.canvas(2.9), regulation(verdict.evaluation.rule)
+    axes, narrow = figure.subplots(), guideline.procedure == "fda-nti"
     cv = np.linspace(0.001, max(0.30 if narrow else 0.70, 1.15 * verdict.cv_wr), 1400)
     scaled, limits = limits_at(verdict.evaluation.rule, variance_from_cv(cv))
-    implied = scaled & (own.theta is not None)
+    implied = scaled & (guideline.theta is not None)
     for limit, fixed in zip(limits, unscaled_limits(verdict.rule), strict=True):
         binding = np.full_like(cv, fixed) if narrow else np.where(implied, np.nan, limit)
         axes.plot(100 * cv, 100 * binding, **INTERVAL_LIMITS)
@@ -292,12 +294,12 @@ def scaled_limits(endpoint: EndpointView, verdict: Verdict) -> "Figure":
             )
         if not narrow:
             axes.plot(100 * cv[scaled], np.full(scaled.sum(), 100 * fixed), **POINT_LIMITS)
-    at, interval = 100 * verdict.cv_wr, np.array(verdict.ci())
+    cv_wr, interval = 100 * verdict.cv_wr, np.array(verdict.ci())
     style = _interval_style(endpoint) | ({} if endpoint.by_contrast else {"marker": "_"})
     if endpoint.by_contrast:  # dashes mean implied limits here
         style |= {"linestyle": "-", "linewidth": 0.9}
-    axes.plot([at, at], 100 * interval, **style)
-    axes.plot(at, 100 * verdict.ratio, "D", color=draw.BLUE, markersize=6, label="This study")
+    axes.plot([cv_wr, cv_wr], 100 * interval, **style)
+    axes.plot(cv_wr, 100 * verdict.ratio, "D", color=draw.BLUE, markersize=6, label="This study")
     low, high = _range([limits[0].min(), limits[1].max(), *interval])
     axes.axhline(100, color=draw.GREY, linewidth=0.6, zorder=1)
     axes.set(yscale="log", ylim=(low, high), xlim=(0, 100 * cv[-1]), xlabel="CVwR (%)")

@@ -192,10 +192,10 @@ def _design(study: AnalysisSet, values: pd.DataFrame) -> pd.DataFrame:
     missing = ((study.test | study.reference) & (study.rows < 0)).sum(axis=1)
     rows = []
     for index, (name, count) in enumerate(study.design.sequences.items()):
-        own = missing[study.sequence == index]
+        lost = missing[study.sequence == index]
         given = values.loc[values["sequence"] == name, "treatment"]
         rows.append(
-            (name, count, (own == 0).sum(), (given == "T").sum(), (given == "R").sum(), own.sum())
+            (name, count, (lost == 0).sum(), (given == "T").sum(), (given == "R").sum(), lost.sum())
         )
     columns = ["sequence", "subjects", "complete", "test_values", "reference_values", "missing"]
     return pd.DataFrame(rows, columns=columns)
@@ -204,13 +204,13 @@ def _design(study: AnalysisSet, values: pd.DataFrame) -> pd.DataFrame:
 def _descriptives(values: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for treatment in "TR":
-        own = values[values["treatment"] == treatment]
-        value, logs = own["value"], own["log_value"]
+        given = values[values["treatment"] == treatment]
+        value, logs = given["value"], given["log_value"]
         rows.append(
             {
                 "treatment": treatment,
-                "subjects": own["subject"].nunique(),
-                "n": len(own),
+                "subjects": given["subject"].nunique(),
+                "n": len(given),
                 "geometric_mean": np.exp(logs.mean()),
                 "geometric_cv": float(cv_from_variance(logs.var())),
                 "mean": value.mean(),

@@ -76,12 +76,14 @@ def _parts(result: Staged) -> list[_Part]:
         ("both", "Both stages") if result.plan.is_potvin else ("2", "Stage 2"),
     ]
 
-    def fitted(own: Tested) -> EndpointView:
-        return EndpointView(own.fit.matrices.study, own.fit, None, own.fit, own.level)
+    def fitted(analysis: Tested) -> EndpointView:
+        return EndpointView(
+            analysis.fit.matrices.study, analysis.fit, None, analysis.fit, analysis.level
+        )
 
     return [
-        _Part(key, title, list(map(fitted, list(own.endpoints.values()))))
-        for (key, title), own in zip(names, _analyses(result), strict=False)
+        _Part(key, title, list(map(fitted, list(analysis.endpoints.values()))))
+        for (key, title), analysis in zip(names, _analyses(result), strict=False)
     ]
 
 
@@ -89,9 +91,12 @@ def stages_read(result: Staged) -> list[list[EndpointView]]:
     """Give each stage's endpoints as they were read, with no model."""
     firsts = list(_analyses(result)[0].endpoints.values())
     return [
-        [EndpointView(study, own.fit, None, None) for study, own in zip(stage, firsts, strict=True)]
+        [
+            EndpointView(study, tested.fit, None, None)
+            for study, tested in zip(stage, firsts, strict=True)
+        ]
         for stage in zip(
-            *(own.analysis_sets for own in list(result.endpoints.values())), strict=True
+            *(tested.analysis_sets for tested in list(result.endpoints.values())), strict=True
         )
     ]
 
@@ -122,9 +127,9 @@ def staged_page(result: Staged) -> Document:
             *(
                 Section(
                     f"Stage {number}: design and subjects",
-                    list(_study.design_blocks(own)),
+                    list(_study.design_blocks(tables)),
                 )
-                for number, own in enumerate(read, 1)
+                for number, tables in enumerate(read, 1)
             ),
             *(overview for overview, *_ in kinetics),
             *(section for part in _parts(result) for section in _models(part)),
@@ -132,9 +137,9 @@ def staged_page(result: Staged) -> Document:
             *(
                 Section(
                     f"Stage {number}: exclusions and individual values",
-                    list(_study.listings(own)),
+                    list(_study.listings(tables)),
                 )
-                for number, own in enumerate(read, 1)
+                for number, tables in enumerate(read, 1)
             ),
             *(section for _, *listings in kinetics for section in listings),
         ],
@@ -143,32 +148,32 @@ def staged_page(result: Staged) -> Document:
 
 def _course(result: Staged) -> Iterator[Block]:
     yield plan_table(result.plan)
-    for own in _analyses(result):
-        if own is not result:
-            yield Text(f"At the interim analysis: {headline_of(own)}. {own.reason}")
-            yield decisions_table(own, "interim", "The interim analysis")
-        when = "final" if isinstance(own, Final) else "interim"
-        for name, tested in own.endpoints.items():
-            workings = " ".join(stage_workings(own, tested))
+    for analysis in _analyses(result):
+        if analysis is not result:
+            yield Text(f"At the interim analysis: {headline_of(analysis)}. {analysis.reason}")
+            yield decisions_table(analysis, "interim", "The interim analysis")
+        when = "final" if isinstance(analysis, Final) else "interim"
+        for name, tested in analysis.endpoints.items():
+            workings = " ".join(stage_workings(analysis, tested))
             yield Text(f"To check the {when} analysis of {name} by hand: {workings}")
 
 
 def _models(part: _Part) -> Iterator[Section]:
     pictures = endpoint_figures(part.endpoints)
-    for own in part.endpoints:
-        blocks = list(_endpoint_section.blocks(own, endpoint_tables(own), pictures))
+    for view in part.endpoints:
+        blocks = list(_endpoint_section.blocks(view, endpoint_tables(view), pictures))
         if part.key == "2":
             blocks.insert(0, Text("This stage's own interval describes it, and decides nothing."))
-        yield _of(part.title, Section(own.name, blocks))
+        yield _of(part.title, Section(view.name, blocks))
 
 
 def _of(stage: str, section: Section) -> Section:
     """Name the stage in every caption, since a table may be copied out on its own."""
     blocks = [
-        replace(own, caption=f"{stage}, {own.caption}")
-        if isinstance(own, PrintedTable | Picture)
-        else own
-        for own in section.blocks
+        replace(block, caption=f"{stage}, {block.caption}")
+        if isinstance(block, PrintedTable | Picture)
+        else block
+        for block in section.blocks
     ]
     return replace(section, title=f"{stage}: {section.title}", blocks=blocks)
 
@@ -182,7 +187,10 @@ def _kinetics(stages: list[list[EndpointView]]) -> Iterator[list[Section]]:
         return
     for number, (source, analysed) in enumerate(zip(sources, subjects, strict=True), 1):
         if source:
-            yield [_of(f"Stage {number}", own) for own in concentration_sections(source, analysed)]
+            yield [
+                _of(f"Stage {number}", section)
+                for section in concentration_sections(source, analysed)
+            ]
 
 
 def _provenance_of(result: Staged, stages: list[list[EndpointView]]) -> Iterator[Block]:
@@ -207,21 +215,21 @@ def _provenance_of(result: Staged, stages: list[list[EndpointView]]) -> Iterator
 
 
 def _forest(result: Staged) -> "Figure":
-    def bar(own: Tested, analysis: Staged) -> Bar:
-        lower, upper = own.ci()
-        interval = show.span(own.ci()) if lower < upper else "no interval"
+    def bar(each: Tested, analysis: Staged) -> Bar:
+        lower, upper = each.ci()
+        interval = show.span(each.ci()) if lower < upper else "no interval"
         return Bar(
-            f"{own.response}, {'final' if isinstance(analysis, Final) else 'interim'}",
-            own.ratio,
-            own.ci(),
+            f"{each.response}, {'final' if isinstance(analysis, Final) else 'interim'}",
+            each.ratio,
+            each.ci(),
             bar_style("Repeated interval", decides=True),
-            f"{own.decision.upper()}\n{show.percent(own.ratio)} ({interval})",
-            own.limits,
+            f"{each.decision.upper()}\n{show.percent(each.ratio)} ({interval})",
+            each.limits,
         )
 
     with draw.house_style():
         return forest_of(
-            [bar(own[name], own) for name in result.endpoints for own in _analyses(result)]
+            [bar(each[name], each) for name in result.endpoints for each in _analyses(result)]
         )
 
 
@@ -241,13 +249,13 @@ def staged_tables(result: Staged) -> dict[str, pd.DataFrame]:
         for key, table in study_tables(part.endpoints).items():
             stacked.setdefault(key, {})[part.key] = table
     tables = {
-        key: pd.concat(own, names=["stage"]).reset_index("stage").reset_index(drop=True)
-        for key, own in stacked.items()
+        key: pd.concat(each, names=["stage"]).reset_index("stage").reset_index(drop=True)
+        for key, each in stacked.items()
     }
     rows: list[tuple[Any, ...]] = [
-        (when, own.response, own.ratio, *own.ci(), own.level, *own.limits, own.decision)
+        (when, each.response, each.ratio, *each.ci(), each.level, *each.limits, each.decision)
         for when, analysis in zip(("interim", "final"), _analyses(result), strict=False)
-        for own in list(analysis.endpoints.values())
+        for each in list(analysis.endpoints.values())
     ]
     columns = ["analysis", "response", "ratio", "lower", "upper", "level"]
     columns += ["limit_lower", "limit_upper", "decision"]

@@ -92,17 +92,17 @@ def limits_at(rule: Rule, variance: Floats) -> tuple[Bools, tuple[Floats, Floats
 
     For FDA's scaled rules these are the limits that the criterion implies for the true ratio.
     """
-    own, (low, high) = regulation(rule), unscaled_limits(rule)
+    guideline, (low, high) = regulation(rule), unscaled_limits(rule)
     scaled = np.zeros(np.shape(variance), dtype=bool)
     upper: Any = high
-    if own.theta is not None:
-        upper = np.exp(np.sqrt(own.theta * variance))
-        scaled = fda_scales(variance) if own.procedure == "fda-hvd" else upper < high
-    elif own.upper_cap is not None:
+    if guideline.theta is not None:
+        upper = np.exp(np.sqrt(guideline.theta * variance))
+        scaled = fda_scales(variance) if guideline.procedure == "fda-hvd" else upper < high
+    elif guideline.upper_cap is not None:
         scaled = cv_from_variance(variance) > EXPANSION_SWITCH + EXACTLY
-        upper = own.upper_cap
-        if own.procedure == "expanding":
-            upper = np.minimum(np.exp(EXPANSION * np.sqrt(variance)), own.upper_cap)
+        upper = guideline.upper_cap
+        if guideline.procedure == "expanding":
+            upper = np.minimum(np.exp(EXPANSION * np.sqrt(variance)), guideline.upper_cap)
     return scaled, (np.where(scaled, 1 / upper, low), np.where(scaled, upper, high))
 
 
@@ -111,36 +111,36 @@ def true_upper_limit(rule: Rule, cv_wr: float) -> float:
     return float(limits_at(rule, variance_from_cv(cv_wr))[1][1])
 
 
-def decide(rule: Rule, evidence: RuleEstimates, rounding: Rounding = "estimates") -> Decision:
+def decide(rule: Rule, estimates: RuleEstimates, rounding: Rounding = "estimates") -> Decision:
     """Apply a rule to each study. rounding: which side of each comparison is rounded."""
-    own, fixed = regulation(rule), unscaled_limits(rule)
-    scaled, limits = limits_at(rule, evidence.reference.variance)
-    difference = evidence.model
+    guideline, fixed = regulation(rule), unscaled_limits(rule)
+    scaled, limits = limits_at(rule, estimates.reference.variance)
+    difference = estimates.model
     bound = sd_ratio = np.full(len(scaled), math.nan)
-    interval_applies: Any = own.procedure != "estimate"
-    ratio_applies: Any = own.upper_cap is not None or own.procedure == "estimate"
+    interval_applies: Any = guideline.procedure != "estimate"
+    ratio_applies: Any = guideline.upper_cap is not None or guideline.procedure == "estimate"
     criteria = []
-    if own.theta is not None:
-        bound = scaled_bound(evidence.contrast, evidence.reference, own.theta, rule.alpha)
-        if own.procedure == "fda-nti":
+    if guideline.theta is not None:
+        bound = scaled_bound(estimates.contrast, estimates.reference, guideline.theta, rule.alpha)
+        if guideline.procedure == "fda-nti":
             scaled = np.ones_like(scaled)
             limits = np.full_like(bound, fixed[0]), np.full_like(bound, fixed[1])
         else:
             bound = np.where(scaled, bound, np.nan)
-            difference = Difference(*np.where(scaled, evidence.contrast, evidence.model))
+            difference = Difference(*np.where(scaled, estimates.contrast, estimates.model))
             interval_applies, ratio_applies = ~scaled, scaled
         criteria.append(Criterion(Quantity.HOWE_BOUND, bound, "<=", 0.0, scaled))
-    if own.needs_swt:
-        sd_ratio = sd_ratio_bound(evidence.test, evidence.reference, rule.alpha)
+    if guideline.needs_swt:
+        sd_ratio = sd_ratio_bound(estimates.test, estimates.reference, rule.alpha)
         criteria.append(Criterion(Quantity.SD_RATIO, sd_ratio, "<=", FDA_NTI_SD_RATIO))
 
     interval = difference.interval(rule.alpha)
     lower, upper, ratio = (
-        x if rounding == "neither" else rounded(x, own.decimals)
+        x if rounding == "neither" else rounded(x, guideline.decimals)
         for x in (*interval, np.exp(difference.estimate))
     )
     if rounding == "both":
-        limits = rounded(limits[0], own.decimals), rounded(limits[1], own.decimals)
+        limits = rounded(limits[0], guideline.decimals), rounded(limits[1], guideline.decimals)
     criteria = [
         Criterion(Quantity.INTERVAL, lower, ">=", limits[0], interval_applies),
         Criterion(Quantity.INTERVAL, upper, "<=", limits[1], interval_applies),
@@ -148,7 +148,7 @@ def decide(rule: Rule, evidence: RuleEstimates, rounding: Rounding = "estimates"
         Criterion(Quantity.ESTIMATE, ratio, ">=", fixed[0], ratio_applies),
         Criterion(Quantity.ESTIMATE, ratio, "<=", fixed[1], ratio_applies),
     ]
-    failed = np.isnan(evidence.reference.variance) & own.needs_swr
+    failed = np.isnan(estimates.reference.variance) & guideline.needs_swr
     unmet = np.zeros_like(failed)
     for criterion in criteria:
         failed |= criterion.applies & np.isnan(criterion.value)

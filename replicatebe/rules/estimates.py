@@ -177,25 +177,29 @@ def fda_scales(variance: Floats) -> Bools:
     return np.sqrt(variance) >= FDA_SWITCH - EXACTLY
 
 
-def within_variance(own: Regulation, source: Estimators, treatment: int) -> VarianceEstimate:
+def within_variance(
+    guideline: Regulation, estimators: Estimators, treatment: int
+) -> VarianceEstimate:
     """Estimate a treatment's within-subject variance as the regulator does."""
-    return (source.spread_by_contrasts if own.fda else source.spread_by_anova)(treatment)
+    return (estimators.spread_by_contrasts if guideline.fda else estimators.spread_by_anova)(
+        treatment
+    )
 
 
-def gather(own: Regulation, source: Estimators) -> RuleEstimates:
+def gather(guideline: Regulation, estimators: Estimators) -> RuleEstimates:
     """Estimate what the rule needs."""
-    absent = np.broadcast_to(np.nan, source.studies)
+    absent = np.broadcast_to(np.nan, estimators.studies)
     contrast, reference, test = (
         Difference(absent, absent, absent),
         *[VarianceEstimate(absent, absent)] * 2,
     )
     needs_model = np.ones(len(absent), dtype=bool)
-    if own.needs_swr:
-        reference = within_variance(own, source, REFERENCE)
-    if own.theta is not None:
-        contrast = source.contrast()
-    if own.procedure == "fda-hvd":
+    if guideline.needs_swr:
+        reference = within_variance(guideline, estimators, REFERENCE)
+    if guideline.theta is not None:
+        contrast = estimators.contrast()
+    if guideline.procedure == "fda-hvd":
         needs_model = ~fda_scales(reference.variance)
-    if own.needs_swt:
-        test = within_variance(own, source, TEST)
-    return RuleEstimates(source.fit(needs_model), contrast, reference, test)
+    if guideline.needs_swt:
+        test = within_variance(guideline, estimators, TEST)
+    return RuleEstimates(estimators.fit(needs_model), contrast, reference, test)

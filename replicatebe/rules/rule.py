@@ -96,11 +96,11 @@ def as_rule(rule: str | Rule) -> Rule:
 
 def regulation(rule: Rule) -> Regulation:
     """Give what the rule's name fixes, for its endpoint."""
-    own = REGULATIONS[rule.name]
-    for endpoint, procedure in own.exceptions:
+    guideline = REGULATIONS[rule.name]
+    for endpoint, procedure in guideline.exceptions:
         if endpoint == rule.endpoint:
-            return replace(own, procedure=procedure, upper_cap=None)
-    return own
+            return replace(guideline, procedure=procedure, upper_cap=None)
+    return guideline
 
 
 def for_endpoint(rule: Rule, endpoint: Endpoint, sequences: Collection[str]) -> Rule:
@@ -123,19 +123,19 @@ def unscaled_limits(rule: Rule) -> tuple[float, float]:
 
 def method_for(rule: Rule, kind: str, sequences: Collection[str]) -> Method:
     """Give the model behind a rule's interval, or refuse a design that cannot support the rule."""
-    own, name = regulation(rule), "|".join(sequences) if kind != "parallel" else kind
+    guideline, name = regulation(rule), "|".join(sequences) if kind != "parallel" else kind
 
     def refuse(needs: str, remedy: str) -> InputError:
         return InputError(f"The design {name} cannot support {rule.name}, which {needs}. {remedy}.")
 
-    unscaled = f"Use the rule {'fda' if own.fda else 'ema'}"
-    if own.needs_swr and all(s.count("R") < 2 for s in sequences):
+    unscaled = f"Use the rule {'fda' if guideline.fda else 'ema'}"
+    if guideline.needs_swr and all(s.count("R") < 2 for s in sequences):
         raise refuse("needs Reference twice in some sequence", unscaled)
-    if own.needs_swt and all(s.count("T") < 2 for s in sequences):
+    if guideline.needs_swt and all(s.count("T") < 2 for s in sequences):
         raise refuse("needs Test twice as well", "It takes a full replicate such as TRTR|RTRT")
     if _is_beyond_who(rule, sequences):
         raise refuse("widens the limits for AUC only in a four-period full replicate", unscaled)
-    if own.theta is not None and not _periods_cancel(sequences):
+    if guideline.theta is not None and not _periods_cancel(sequences):
         raise refuse(
             "averages each subject's Test minus Reference over the sequences; here the period "
             "effects do not cancel in that average and would bias the ratio",
@@ -143,8 +143,8 @@ def method_for(rule: Rule, kind: str, sequences: Collection[str]) -> Method:
         )
     if rule.require_both and kind == "parallel":
         raise InputError("No subject of parallel groups has both treatments; drop require_both.")
-    model = rule.model or (own.parallel_model if kind == "parallel" else own.model)
-    df = rule.df or (own.df if model == own.model else None)
+    model = rule.model or (guideline.parallel_model if kind == "parallel" else guideline.model)
+    df = rule.df or (guideline.df if model == guideline.model else None)
     return choose(kind, model, df, rule.covariance, rule.within)
 
 

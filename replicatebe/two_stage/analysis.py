@@ -119,9 +119,9 @@ def _evaluated(study: AnalysisSet, rule: Rule, number: int) -> tuple[Evaluation,
     return evaluation, Stage.of(evaluation.estimates.model, statistics, is_parallel)
 
 
-def _fit(found: Evaluation) -> Fit:
-    assert found.fit is not None  # a rule with fixed limits needs it
-    return found.fit
+def _fit(evaluation: Evaluation) -> Fit:
+    assert evaluation.fit is not None  # a rule with fixed limits needs it
+    return evaluation.fit
 
 
 def _interim(plan: Protocol, firsts: Mapping[str, _First], options: Mapping[str, Any]) -> Interim:
@@ -138,8 +138,8 @@ def _interim(plan: Protocol, firsts: Mapping[str, _First], options: Mapping[str,
     )
 
 
-def _decision(found: decisions.InterimDecision | EndpointInterim) -> Decision:
-    return "pass" if found.passed[0] else "continue" if found.n2[0] else "fail"
+def _decision(outcome: decisions.InterimDecision | EndpointInterim) -> Decision:
+    return "pass" if outcome.passed[0] else "continue" if outcome.n2[0] else "fail"
 
 
 def _pair(arrays: Any) -> tuple[float, float]:
@@ -148,25 +148,27 @@ def _pair(arrays: Any) -> tuple[float, float]:
 
 
 def _at_the_interim(first: _First) -> TestedEarly:
-    own, evaluation, stage, look = first
-    plan, fit, alpha = own.plan, _fit(evaluation), float(look.alpha[0])
-    power, cv = decisions.interim_power(own, stage), float(cv_from_variance(stage.variance[0]))
+    setting, evaluation, stage, look = first
+    plan, fit, alpha = setting.plan, _fit(evaluation), float(look.alpha[0])
+    power, cv = decisions.interim_power(setting, stage), float(cv_from_variance(stage.variance[0]))
     of_combination: dict[str, Any] = {"z": None}
     if not plan.is_potvin:
-        of_combination["z"] = _pair(combination.scores(stage.difference, unscaled_limits(own.rule)))
+        of_combination["z"] = _pair(
+            combination.scores(stage.difference, unscaled_limits(setting.rule))
+        )
     if not plan.is_potvin and look.n2[0]:
-        towards, goal = decisions.conditional_target(own, stage, power)
+        towards, goal = decisions.conditional_target(setting, stage, power)
         of_combination |= {
             "conditional_levels": _pair(special.ndtr(-np.array(goal.scores))),
             "conditional_power": float(goal.power[0]),
             "planned_ratio": math.exp(towards[0]),
         }
     futile = tuple(name for name, holds in look.stops.items() if holds[0])
-    untried = decisions.potvin_warnings(plan, own.rule, int(stage.subjects[0]), cv)
+    untried = decisions.potvin_warnings(plan, setting.rule, int(stage.subjects[0]), cv)
     studies = (evaluation.study,)
     return TestedEarly(
         response=evaluation.study.response,
-        rule=own.rule,
+        rule=setting.rule,
         decision=_decision(look),
         reason=wording.interim_reason(plan, look, futile),
         ratio=fit.ratio,
@@ -176,35 +178,35 @@ def _at_the_interim(first: _First) -> TestedEarly:
         cv=cv,
         power=float(power[0]),
         futile=futile,
-        findings=wording.findings(evaluation, own.rule, studies, fit, look.passed[0], untried),
+        findings=wording.findings(evaluation, setting.rule, studies, fit, look.passed[0], untried),
         _interval=_pair(stage.difference.interval(alpha)),
-        endpoint=as_judged(evaluation.study.endpoint, own.rule),
+        endpoint=as_judged(evaluation.study.endpoint, setting.rule),
         analysis_sets=studies,
         **of_combination,
     )
 
 
 def _at_the_end(first: _First, early: TestedEarly, study: AnalysisSet) -> Tested:
-    own, evaluation, before, _ = first
-    plan, studies, z = own.plan, (evaluation.study, study), None
+    setting, evaluation, before, _ = first
+    plan, studies, z = setting.plan, (evaluation.study, study), None
     if plan.critical_value is None:
-        decisions.require_potvin_design(plan, study.design.sequences, own.method)
-        fit = converged_fit(ModelMatrices.of(as_groups(*studies)), own.method)
+        decisions.require_potvin_design(plan, study.design.sequences, setting.method)
+        fit = converged_fit(ModelMatrices.of(as_groups(*studies)), setting.method)
         statistics = ModelMatrices.of(study).statistics  # too few subjects for a fit are fine
         second = Stage.of(anova.batch_difference(statistics), statistics, is_parallel=False)
         ratio, interval = fit.ratio, fit.ci(1 - 2 * plan.levels[1])
     else:
-        later, second = _evaluated(study, own.rule, 2)
+        later, second = _evaluated(study, setting.rule, 2)
         fit, z = (
             _fit(later),
-            _pair(decisions.final_scores(own, before.difference, second.difference)),
+            _pair(decisions.final_scores(setting, before.difference, second.difference)),
         )
         both = [Difference(each.estimate, each.se, each.df) for each in (early.fit, fit)]
         ratio = combination.median_unbiased(plan.weights, plan.critical_value, *both)
         interval = combination.repeated_interval(plan.weights, plan.critical_value, *both)
-    passed = bool(decisions.final(own, before, second)[0][0])
-    untried = decisions.potvin_warnings(plan, own.rule, int(before.subjects[0]), early.cv)
-    doubts = [*untried, *wording.final_doubts(own, studies, (before, second), interval)]
+    passed = bool(decisions.final(setting, before, second)[0][0])
+    untried = decisions.potvin_warnings(plan, setting.rule, int(before.subjects[0]), early.cv)
+    doubts = [*untried, *wording.final_doubts(setting, studies, (before, second), interval)]
     level, reason = 1 - 2 * plan.stage_levels[1], wording.final_reason(plan, passed)
     if early.passed and not plan.retest:
         doubts += [
@@ -214,15 +216,15 @@ def _at_the_end(first: _First, early: TestedEarly, study: AnalysisSet) -> Tested
         reason = "It passed at stage 1, and the plan does not test it again."
     return Tested(
         response=early.response,
-        rule=own.rule,
+        rule=setting.rule,
         decision="pass" if passed else "fail",
         reason=reason,
         ratio=ratio,
         level=level,
         z=z,
         fit=fit,
-        findings=wording.findings(evaluation, own.rule, studies, fit, passed, doubts),
+        findings=wording.findings(evaluation, setting.rule, studies, fit, passed, doubts),
         _interval=interval if interval[0] < interval[1] else (math.nan, math.nan),
-        endpoint=as_judged(evaluation.study.endpoint, own.rule),
+        endpoint=as_judged(evaluation.study.endpoint, setting.rule),
         analysis_sets=studies,
     )

@@ -111,9 +111,9 @@ def least_n2(plan: Protocol, sequences: int, method: Method) -> int:
 def arguments_of_plan(plan: Protocol) -> dict[str, Any]:
     """Give the arguments, after the method, that make this plan again."""
     usual = Protocol(plan.method)
-    found = {field.name: getattr(plan, field.name) for field in fields(plan)[1:]}
+    settings = {field.name: getattr(plan, field.name) for field in fields(plan)[1:]}
     always = ("rule", "ratio", "power")
-    return {k: own for k, own in found.items() if k in always or own != getattr(usual, k)}
+    return {k: value for k, value in settings.items() if k in always or value != getattr(usual, k)}
 
 
 def protocol_facts(plan: Protocol) -> dict[str, str]:
@@ -168,18 +168,18 @@ def _rules(given: Any) -> Rule | dict[str, Rule]:
 
 
 def _with_fixed_limits(rule: Rule) -> Rule:
-    own = regulation(rule)
-    if own.procedure == "average":
+    guideline = regulation(rule)
+    if guideline.procedure == "average":
         return rule
     why = "has a criterion other than the interval within fixed limits, which no method here tests"
-    if own.scales:
+    if guideline.scales:
         why = (
             "is scaled: its limits are estimated from the data, so a stage has no valid p-value, "
             "and no accepted method holds the type I error"
         )
     raise InputError(
         f"The rule {rule.name} cannot be used in two stages. It {why}. Use a rule with fixed "
-        f"limits, such as {'fda' if own.fda else 'ema'}, or plan one stage."
+        f"limits, such as {'fda' if guideline.fda else 'ema'}, or plan one stage."
     )
 
 
@@ -225,7 +225,7 @@ def _futility(method: str, given: Any) -> dict[str, Any]:
         given = USUAL_FUTILITY if method in WEIGHTS else {}
     if not isinstance(given, Mapping):
         raise InputError(f"futility is {given!r}; use a mapping such as {USUAL_FUTILITY}, or {{}}.")
-    found: dict[str, Any] = {}
+    rules: dict[str, Any] = {}
     for key, setting in given.items():
         name = _checks.one_of("A rule of futility", key, ("power", "interval", "ratio", "n"))
         if name == "power" and method not in WEIGHTS:
@@ -233,12 +233,12 @@ def _futility(method: str, given: Any) -> dict[str, Any]:
         if name == "power":
             if not isinstance(setting, bool):
                 raise InputError(f"futility's power is {setting!r}; use True, for the plan's own.")
-            found |= {name: True} if setting else {}
+            rules |= {name: True} if setting else {}
         elif name == "n":
-            found[name] = _checks.whole("futility's n", setting, 4)
+            rules[name] = _checks.whole("futility's n", setting, 4)
         elif _checks.is_number(setting):
             lowest = _checks.between(f"futility's {name}", setting, 0, 1, "0.95")
-            found[name] = lowest, 1 / lowest
+            rules[name] = lowest, 1 / lowest
         else:
-            found[name] = _checks.limits(setting)
-    return found
+            rules[name] = _checks.limits(setting)
+    return rules

@@ -75,17 +75,19 @@ def _analysis_sets(plan: AnalysisPlan, dataset: Dataset, number: int) -> dict[st
 def _stage_of(dataset: Dataset, number: int, column: str | None, is_shared: bool) -> Dataset:
     """Keep one stage's rows, if the table has a column of stages."""
     table, options = dataset.table, dataset.options
-    at = _stage_column(table, options) if column is None else table.find_option(column, "stage")
-    if at is None:
+    position = (
+        _stage_column(table, options) if column is None else table.find_option(column, "stage")
+    )
+    if position is None:
         if is_shared:
             raise InputError(
                 f"One table was given for both stages, and it has no column of stages. Name that "
                 f"with {option('stage')}, or give a table for each stage."
             )
         return dataset
-    name, coded = table.names[at], labels(table.columns[at])
+    name, coded = table.names[position], labels(table.columns[position])
     stages = {entry: _stage_number(entry) for entry in coded.names}
-    filled = np.any([labels(own).codes >= 0 for own in table.columns], axis=0)
+    filled = np.any([labels(each).codes >= 0 for each in table.columns], axis=0)
     strange = np.flatnonzero(filled & (coded.each(list(stages.values()), 0) == 0))
     if len(strange):
         cases = (f"{quoted(coded.at(row))} in row {table.row(row)}" for row in strange.tolist())
@@ -94,25 +96,27 @@ def _stage_of(dataset: Dataset, number: int, column: str | None, is_shared: bool
             f"{listing(cases, str)}. Correct that; or if these are not the study's stages, say "
             f"{option('ignore', name)}."
         )
-    entries = [entry for entry, own in stages.items() if own == number]
+    entries = [entry for entry, each in stages.items() if each == number]
     if not entries:
         raise InputError(
             f"The table given for stage {number} has only {listing(stages)} in column "
             f"{quoted(name)}. Give stage 1 first and stage 2 second, or one table with both."
         )
-    if any(at in table.matches(chosen) for chosen in options.get("where") or {}):
+    if any(position in table.matches(chosen) for chosen in options.get("where") or {}):
         raise InputError(f"The stages are chosen for you; take {quoted(name)} out of where.")
-    return dataset.part(at, entries)
+    return dataset.part(position, entries)
 
 
 def _stage_column(table: Table, options: Mapping[str, Any]) -> int | None:
-    ignored = {at for name in as_list(options.get("ignore")) for at in table.matches(name)}
-    for at, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
+    ignored = {
+        position for name in as_list(options.get("ignore")) for position in table.matches(name)
+    }
+    for position, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
         first = text(column[0]) if len(column) else ""
         says_so = design_role(first) == "stage" and _stage_number(first) and not design_role(name)
         is_stage = _PLAIN_NAME.fullmatch(words(name)) or says_so
-        if is_stage and at not in ignored:
-            return at
+        if is_stage and position not in ignored:
+            return position
     return None
 
 
@@ -154,14 +158,17 @@ def as_groups(first: AnalysisSet, second: AnalysisSet) -> AnalysisSet:
         )
     stages, names = (first, second), list(first.design.sequences)
     groups = [
-        [f"stage {number}, {group}" for group in own.design.groups] or [f"stage {number}"]
-        for number, own in enumerate(stages, 1)
+        [f"stage {number}, {group}" for group in stage.design.groups] or [f"stage {number}"]
+        for number, stage in enumerate(stages, 1)
     ]
     sequence = np.concatenate(
-        [np.array([names.index(s) for s in own.design.sequences])[own.sequence] for own in stages]
+        [
+            np.array([names.index(s) for s in stage.design.sequences])[stage.sequence]
+            for stage in stages
+        ]
     )
     counts: dict[str, Any] = {
-        name: sum(getattr(own.design, name) for own in stages)
+        name: sum(getattr(stage.design, name) for stage in stages)
         for name in ("subjects", "observations", "missing")
     }
     design = dataclasses.replace(
@@ -171,7 +178,7 @@ def as_groups(first: AnalysisSet, second: AnalysisSet) -> AnalysisSet:
         **counts,
     )
     arrays: dict[str, Any] = {
-        name: np.concatenate([getattr(own, name) for own in stages])
+        name: np.concatenate([getattr(stage, name) for stage in stages])
         for name in ("values", "test", "reference")
     }
     later = np.where(second.rows < 0, -1, second.rows + len(first.table.index))

@@ -115,7 +115,7 @@ class Analysed(Generic[AnyTested]):
     @property
     def reason(self) -> str:
         """Why the decision is what it is."""
-        return " ".join(f"{own.response}: {own.reason}" for own in self.endpoints.values())
+        return " ".join(f"{each.response}: {each.reason}" for each in self.endpoints.values())
 
     @property
     def reservations(self) -> tuple[str, ...]:
@@ -247,8 +247,8 @@ def stage_workings(result: Analysed[Any], tested: Tested) -> list[str]:
         if tested.conditional_levels:
             lower, upper = tested.conditional_levels
             sentences.append(
-                f"Stage 2 must reject at the levels {lower:.5f} and {upper:.5f}, and is sized for a "
-                f"power of {show.percent(tested.conditional_power)} at a ratio of "
+                f"Stage 2 must reject at the levels {lower:.5f} and {upper:.5f}, and is sized for "
+                f"a power of {show.percent(tested.conditional_power)} at a ratio of "
                 f"{show.percent(tested.planned_ratio)}."
             )
     return sentences

@@ -48,27 +48,27 @@ def final_reason(plan: Protocol, passed: bool) -> str:
     return f"The combined score {how.format(plan.critical_value)}."
 
 
-def ended_early(found: Interim) -> str:
+def ended_early(interim: Interim) -> str:
     """Word the refusal of a final analysis."""
     remedy = "Report the interim analysis."
-    if not found.passed and found.plan.futility:
+    if not interim.passed and interim.plan.futility:
         remedy += " If the protocol's rules of futility are not binding, give the plan futility={}."
-    ended = "passed" if found.passed else "stopped"
-    return f"The study {ended} at stage 1, so it has no final analysis. {found.reason} {remedy}"
+    ended = "passed" if interim.passed else "stopped"
+    return f"The study {ended} at stage 1, so it has no final analysis. {interim.reason} {remedy}"
 
 
-def interim_notes(own: EndpointPlan, n2: int, each: Sequence[TestedEarly]) -> tuple[str, ...]:
+def interim_notes(setting: EndpointPlan, n2: int, each: Sequence[TestedEarly]) -> tuple[str, ...]:
     """Say what the size of stage 2 rests on."""
     if not n2:
         return ()
-    plan, n1 = own.plan, each[0].analysis_sets[0].design.subjects
+    plan, n1 = setting.plan, each[0].analysis_sets[0].design.subjects
     notes = [
-        f"Stage 2 is sized for {'|'.join(own.sequences)}, with sequences as equal as can be and "
-        + (f"{100 * plan.reserve:g}% more for losses." if plan.reserve else "no losses.")
+        f"Stage 2 is sized for {'|'.join(setting.sequences)}, with sequences as equal as can be "
+        "and " + (f"{100 * plan.reserve:g}% more for losses." if plan.reserve else "no losses.")
     ]
-    if n2 == own.least_n2:
+    if n2 == setting.least_n2:
         notes.append(f"{n2} is the least second stage of this plan.")
-    if n1 + n2 + len(own.sequences) > (most := plan.max_n or LARGEST_STUDY):
+    if n1 + n2 + len(setting.sequences) > (most := plan.max_n or LARGEST_STUDY):
         notes.append(f"The study is at its cap of {most:,} subjects, so it may lack the power.")
     if early := [endpoint.response for endpoint in each if endpoint.passed]:
         again = "is tested again with both stages" if plan.retest else "is not tested again"
@@ -78,7 +78,7 @@ def interim_notes(own: EndpointPlan, n2: int, each: Sequence[TestedEarly]) -> tu
 
 def final_notes(early: Interim, each: Sequence[Tested]) -> tuple[str, ...]:
     """Say what the estimate is, and how stage 2 compares with its plan."""
-    plan, n2 = early.plan, max(own.analysis_sets[1].design.subjects for own in each)
+    plan, n2 = early.plan, max(tested.analysis_sets[1].design.subjects for tested in each)
     notes = ["The ratio is the median unbiased estimate. It describes, and decides nothing."]
     if plan.is_potvin:
         notes = ["The ratio is that of the pooled stages, with no correction for the interim look."]
@@ -131,7 +131,7 @@ def findings(
     passed: bool,
     doubts: Sequence[Finding],
 ) -> tuple[Finding, ...]:
-    """Gather an endpoint's findings. As in one stage, one that does not pass has few reservations."""
+    """Gather an endpoint's findings. One that does not pass has few reservations."""
     gathered = [finding for study in studies for finding in exclusions_asked(study)]
     gathered += [
         *(first.fit or fit).findings,

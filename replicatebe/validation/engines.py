@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from replicatebe.analysis.fit import fit_linear
+from replicatebe.analysis.fit import fit_matrices
 from replicatebe.analysis.plan import prepare
 from replicatebe.engine.batch.cells import Batch
 from replicatebe.engine.statistics import Statistics
@@ -32,7 +32,7 @@ def compare_engines(data: pd.DataFrame, model: str, df: str) -> Disagreement:
     studies = [
         ModelMatrices.of(prepare(rows, "PK", logged=False)) for _, rows in data.groupby("study")
     ]
-    fits = [fit_linear(study, choose("replicate", model, df)) for study in studies]
+    fits = [fit_matrices(study, choose("replicate", model, df)) for study in studies]
     m2reml, estimate, se, degrees, boundary = np.array(
         [(fit.m2reml, fit.estimate, fit.se, fit.df, fit.boundary) for fit in fits], dtype=float
     ).T
