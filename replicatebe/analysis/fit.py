@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
@@ -70,8 +71,12 @@ class Fit:
     variances: Variances
     design: Design
     reading: Reading
-    findings: tuple[Finding, ...]  # of the reading, the formula and the model
     _outcome: Outcome
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """The findings of the reading, the formula and the model."""
+        return tuple(describe.fit_findings(self._outcome))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -100,7 +105,7 @@ class Fit:
 
     def ci(self, level: float = 0.90, *, inverse: bool = False) -> tuple[float, float]:
         """Give the unrounded confidence interval of T/R, or with `inverse` of R/T."""
-        estimate = -self.estimate if inverse else self.estimate
+        estimate = -self.estimate if _checks.boolean("inverse", inverse) else self.estimate
         lower, upper = Difference(estimate, self.se, self.df).interval(_checks.level(level))
         return float(lower), float(upper)
 
@@ -211,6 +216,7 @@ class Fit:
         """Give the fit as plain JSON types, under the names of its attributes and methods."""
         return public_fields(
             self,
+            findings=self.findings,
             notes=self.notes,
             warnings=self.warnings,
             ratio=self.ratio,
@@ -338,7 +344,6 @@ def fit_matrices(matrices: ModelMatrices, method: Method, optimizer: str = "newt
         variances=outcome.variances,
         design=study.design,
         reading=study.reading,
-        findings=tuple(describe.fit_findings(outcome)),
         _outcome=outcome,
     )
 

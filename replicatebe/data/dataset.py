@@ -197,15 +197,12 @@ def response_of(
     flagged, heeded = known_flags(
         records.table, roles["response"], endpoint, used | ignored, findings
     )
+    unchosen = [] if chosen.all() else [LedgerEntry(Route.WHERE, NOT_CHOSEN, ~chosen[in_scope])]
     return Response(
         records=records,
         positions=np.flatnonzero(in_scope),
         endpoint=endpoint,
-        ledger=(
-            LedgerEntry(Route.WHERE, NOT_CHOSEN, ~chosen[in_scope]),
-            *omitted_rows(records, dataset.omissions),
-            *flagged,
-        ),
+        ledger=(*unchosen, *omitted_rows(records, dataset.omissions), *flagged),
         used_columns=frozenset(used | heeded),
         ignored_columns=frozenset(ignored),
     )

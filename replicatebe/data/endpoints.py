@@ -6,6 +6,7 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
 from replicatebe.data.times import UNIT_OF_TIME, hours_in
@@ -48,6 +49,7 @@ _NEEDS_NO_SLOPE = re.compile(
 )
 
 
+@lru_cache(maxsize=1024)
 def endpoint_named(name: str, interval: tuple[float, float] | None = None) -> Endpoint:
     """Recognise an endpoint by its name. interval: in hours, if the table has columns for it."""
     plain = key(name)

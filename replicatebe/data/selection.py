@@ -98,13 +98,15 @@ def _observe(dataset: Dataset, name: str, findings: Findings) -> Observations:
     response = response_of(dataset, find_response(dataset.table, name), findings)
     records, exclude = response.records, dataset.options.get("exclude")
     values, unreadable = numbers_of(records, response.column, findings)
-    check_excluded(records, values, dataset.table, exclude, findings)
-    named = excluded_by_name(records.table.columns[response.column], values, exclude)
-    ledger = (*response.ledger, LedgerEntry(Route.EXCLUDE, "excluded on request", named))
+    if exclude is not None:
+        check_excluded(records, values, dataset.table, exclude, findings)
+        named = excluded_by_name(records.table.columns[response.column], values, exclude)
+        entry = LedgerEntry(Route.EXCLUDE, "excluded on request", named)
+        response = replace(response, ledger=(*response.ledger, entry))
     assert response.endpoint
     return Observations(
         dataset=dataset,
-        response=replace(response, ledger=ledger),
+        response=response,
         endpoint=response.endpoint,
         values=values,
         unreadable=unreadable,
@@ -218,6 +220,7 @@ def _design_of(
         dataset.checked_designs[rows] = check_design(
             records, present, wanted, grouped, unused, dataset.options
         )
+        return dataset.checked_designs[rows]
     design = dataset.checked_designs[rows]
     return design._replace(records=replace(design.records, roles=records.roles))
 
@@ -233,7 +236,7 @@ def _values(
         findings.note("unit", f"The unit is {quoted(unit)}.")
     values, base = np.where(wanted, observations.values[rows], np.nan), None
     if not raw:
-        _explain_zeros(observations, rows[values <= 0], findings)
+        _refuse_zeros(observations, rows[values <= 0], findings)
         values, base = to_logs(records, values, logged, findings)
     check_twin(records, ~np.isnan(values), base, raw or logged is not None, findings)
     findings.stop_at_faults()
@@ -247,7 +250,7 @@ def _causes(observations: Observations, rows: Ints) -> dict[int, str]:
     return {row: causes[positions[row]] for row in rows.tolist() if positions[row] in causes}
 
 
-def _explain_zeros(observations: Observations, rows: Ints, findings: Findings) -> None:
+def _refuse_zeros(observations: Observations, rows: Ints, findings: Findings) -> None:
     if causes := _causes(observations, rows):
         records, name = observations.response.records, observations.endpoint.parameter
         sentences = [
@@ -255,7 +258,7 @@ def _explain_zeros(observations: Observations, rows: Ints, findings: Findings) -
             for row, cause in causes.items()
         ]
         omit = {records.omit_key(row): cause for row, cause in causes.items()}
-        findings.fault(
+        findings.refuse(
             f"{' '.join(sentences)} Such a value has no logarithm. If the protocol leaves the "
             f"profile out, say {option('omit', omit)}."
         )

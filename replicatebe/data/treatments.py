@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,7 +32,8 @@ def same_treatment(label: str) -> str:
     return side(label) or label.casefold()
 
 
-def splittings(sequence: str) -> list[list[str]]:
+@lru_cache(maxsize=1024)
+def splittings(sequence: str) -> tuple[list[str], ...]:
     """Give the ways to cut a sequence into doses: at signs, at spaces, or letter by letter."""
     ways = [
         _BETWEEN.split(sequence),
@@ -39,7 +41,7 @@ def splittings(sequence: str) -> list[list[str]]:
         re.findall(r".[0-9]*", sequence),
         list(sequence),
     ]
-    return [way for way in ways if len(way) > 1]
+    return tuple(way for way in ways if len(way) > 1)
 
 
 def written_doses(sequence: str) -> list[str]:

@@ -98,8 +98,10 @@ def reduce_study(columns: Floats, test: Bools, reference: Bools, classes: int = 
     """
     _, periods, width = columns.shape
     marks = np.ascontiguousarray(test.astype(np.int8) - reference)
-    patterns, pattern = np.unique(marks.view(f"V{periods}").ravel(), return_inverse=True)
-    doses, forms, member, positions = _pattern_forms(patterns.tobytes(), periods, classes)
+    spelled = marks.view(f"V{periods}").ravel().tolist()
+    patterns = {each: index for index, each in enumerate(sorted(set(spelled)))}
+    pattern = np.array([patterns[each] for each in spelled])
+    doses, forms, member, positions = _pattern_forms(b"".join(patterns), periods, classes)
     products = np.zeros((2 + 3 * doses.shape[1], width, width))
     for index in range(len(patterns)):
         block = columns[pattern == index].transpose(1, 0, 2).reshape(periods, -1)

@@ -26,6 +26,7 @@ BELOW_LIMIT = re.compile(
     r"<.*|(?:.*\W)?(?:b\.?[lq]\.?[lq]\.?|blo?q|blloq|lloq|bld|nq|below\W.*(?:limit|loq|lod))(?:\W.*)?"
 )
 
+_FEW_ROWS = 500
 _PLAIN = {
     **dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad")),  # invisible
     **{code + 0xFEE0: code for code in range(0x21, 0x7F)},  # full-width letters and digits
@@ -59,6 +60,11 @@ def folded(entry: object) -> str:
 def distinct(column: Column) -> tuple[Ints, list[Any]]:
     """Give the distinct entries, and each row's position among them or -1 for none."""
     try:
+        if len(column) <= _FEW_ROWS and column.dtype.kind == "O":  # pandas takes longer to start
+            rows = column.tolist()
+            places = {entry: place for place, entry in enumerate(dict.fromkeys(rows))}
+            if all(type(entry) is str for entry in places):
+                return np.array([places[entry] for entry in rows], np.intp), list(places)
         codes, entries = pd.factorize(column)
     except TypeError:  # lists and the like
         codes, entries = pd.factorize(np.array([text(entry) for entry in column], dtype=object))

@@ -28,7 +28,7 @@ KNOWN = frozenset().union(*ROLES.values(), PARAMETER)
 
 _UNIT = re.compile(
     r"[(\[]?(?:[^/]{0,20}/ ?\(?[mcdkunp\u00b5\u03bc]?(?:l|h|hr|min|g|m2)\b.{0,20}"
-    r"|[mkunp\u00b5\u03bc]?[gl]|h|hrs?|hours?|min|days?|years?|cm|%|h-1)[)\]]?"
+    r"|[mkunp\u00b5\u03bc]?[gl]|h|hrs?|hours?|mins?|minutes?|d|days?|years?|cm|%|h-1)[)\]]?"
 )
 
 

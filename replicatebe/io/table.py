@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -37,11 +37,12 @@ class Table:
         name = self.names[column]
         return f"{self.labels.get(name, '')} {self.units.get(name, '')}".strip()
 
-    def named(self, keys: Iterable[str]) -> list[int]:
+    def named(self, keys: Collection[str]) -> list[int]:
         """Find the columns with any of these keys, in the order of the keys."""
-        return [
-            position for each in keys if each in self._by_key for position in self._by_key[each]
-        ]
+        by_key = self._by_key
+        if by_key.keys().isdisjoint(keys):
+            return []
+        return [position for each in keys for position in by_key.get(each, ())]
 
     @cached_property
     def _by_key(self) -> dict[str, list[int]]:

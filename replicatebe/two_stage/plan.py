@@ -1,6 +1,5 @@
 """A study in two stages, from its protocol to its final interval."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -106,8 +105,7 @@ class TwoStage(Protocol):
         `simulate` and `power`; statistics are drawn wherever that is exact.
         """
         spec = simulation.spec_for(self, scenario, correlation, runs, seed, draw)
-        spec = dataclasses.replace(spec, keep="all" if studies else "none")
-        return simulation.simulated(self, spec, executor)
+        return simulation.simulated(self, spec.keeping_studies(studies), executor)
 
     def generate(self, scenario: Scenario, seed: int = 1, *, run: int = 0) -> pd.DataFrame:
         """Give one of the studies that `simulate` draws as subjects, with a column of stages."""

@@ -8,7 +8,7 @@ import typer
 from made_up import clean
 from typer.testing import CliRunner
 
-from replicatebe.cli.study_options import with_study_options
+from replicatebe.cli.study_options import File, with_study_options
 from replicatebe.data.options import StudyOptions
 
 
@@ -19,12 +19,13 @@ def invoke(tmp_path, *arguments):
     @app.command()
     @with_study_options
     def command(
-        data: "NotImportedYet",  # noqa: F821
+        file: File,
+        read,
         options: dict,
         response: Annotated[str, typer.Argument()],
-        level: "Annotated[float, typer.Option()]" = 0.9,
+        level: Annotated[float, typer.Option()] = 0.9,
     ):
-        received.update(data=data, options=options, response=response, level=level)
+        received.update(data=read(file), options=options, response=response, level=level)
 
     clean().to_csv(tmp_path / "a.csv", index=False)
     return CliRunner().invoke(app, [str(tmp_path / "a.csv"), "Cmax", *arguments]), received

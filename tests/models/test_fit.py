@@ -70,7 +70,7 @@ def test_results_print_and_are_plain_json(name):
     plain = json.loads(json.dumps(fit.to_dict(), allow_nan=False))
     assert (plain["ratio"], plain["df"], plain["ci"]) == (fit.ratio, fit.df, list(fit.ci()))
     assert f"{100 * fit.ratio:.2f}%" in repr(fit)
-    assert "Least-squares means" in fit.summary()
+    assert "geometric least-squares means" in fit.summary()
     assert len(fit.residuals()) == fit.design.observations
 
 

@@ -94,7 +94,8 @@ def test_the_users_range(profile):
 
 def test_a_range_that_just_misses_a_sample_says_so(profile):
     data = profile({0: 0, 1: 8, 2: 4, 3: 2, 4.02: 1}, nominal_time=range(5))
-    (warning,) = rbe.nca(data, slopes={1: (1, 4)}).warnings
+    findings = rbe.nca(data, slopes={1: (1, 4)}).findings
+    (warning,) = (each.message for each in findings if each.code == "slope-range-misses")
     assert "from 1 to 4, misses 4.02" in warning
 
 

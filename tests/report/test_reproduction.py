@@ -24,7 +24,8 @@ def printed_call(path):
 
 def call_for(result):
     """The call without the page around it, whose figures take time to draw."""
-    *_, code = _provenance.of_study(result, endpoints(result)[0].study)
+    first = endpoints(result)[0]
+    *_, code = _provenance.of_study(result, first.concentrations or first.study.reading)
     return code.text
 
 

@@ -126,9 +126,10 @@ def test_a_fit_gives_no_verdict_and_says_when_it_did_not_converge(shown):
     assert "no verdict" in report.text(".finding")
     assert "PASS" not in report.text()
     assert numbers(report.rows("results")[0][5]) == pytest.approx(fit.ci(), abs=5e-5)
-    broken = shown(dataclasses.replace(fit, converged=False, warnings=("Look at the data.",)))
+    outcome = dataclasses.replace(fit._outcome, converged=False)
+    broken = shown(dataclasses.replace(fit, converged=False, _outcome=outcome))
     assert broken.text(".headline") == "The fit did not converge"
-    assert "Look at the data." in broken.text(".boxed")
+    assert "Look for copied or constant values" in broken.text(".boxed")
     assert "NOT CONVERGED" in broken.plot_texts("forest")
 
 
