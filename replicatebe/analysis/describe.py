@@ -124,7 +124,7 @@ def _component_notes(components: Components) -> Iterator[Finding]:
     once = " or ".join(
         name for treatment, name in enumerate(_TREATMENTS) if not components.replicated[treatment]
     )
-    if not components.separable.all():
+    if not all(components.separable):
         yield note(
             "variance-not-split",
             f"No subject has {once} twice, so only the sum of its between- and "

@@ -316,9 +316,7 @@ def fit_matrices(matrices: ModelMatrices, method: Method, optimizer: str = "newt
             f"Kenward-Roger leaves the ratio of {study.response!r} no variance. "
             f"{describe.KENWARD_ROGER}"
         )
-    difference = outcome.estimates.test(effects.treatment_difference()[None])
-    assert difference.estimate is not None
-    assert difference.se is not None
+    difference = outcome.estimates.treatment_difference()
     converged = outcome.converged
     if converged and not difference.df >= FEWEST_DF:
         raise matrices.too_few_subjects()

@@ -57,4 +57,4 @@ class Solution(NamedTuple):
     @property
     def on_boundary(self) -> Any:
         """Whether the fit ended with a variance of zero, or with a correlation held at +-1."""
-        return self.singular | self.vanished.any(axis=0)
+        return self.singular | self.vanished[0] | self.vanished[1]

@@ -247,15 +247,8 @@ def solve(blocks: Blocks, start: Start, structure: Structure, optimizer: str) ->
     use = "often" if structure in (FDA, METHOD_B) else "seldom"
 
     def by_newton(variances: Floats) -> Solution:
-        return run(
-            minimise_by_newton,
-            blocks,
-            variances,
-            floors,
-            limit,
-            use=use,
-            structure=structure,
-        )
+        arrays = blocks, variances, floors, limit
+        return run(minimise_by_newton, *arrays, use=use, structure=structure)
 
     def by_bfgs() -> Solution:
         """Newton's method then confirms the end point and settles the boundary."""

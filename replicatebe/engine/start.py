@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from replicatebe._arrays import Bools, Floats
+from replicatebe._arrays import Floats
 from replicatebe.engine.solution import METHOD_B, Status, Structure
 from replicatebe.engine.statistics import Statistics, least_squares, overall, within_subjects
 
@@ -37,61 +37,58 @@ class Start(NamedTuple):
 
 def by_moments(statistics: Statistics, structure: Structure) -> Start:
     """Estimate one study's variances from the residuals of four regressions."""
-    products, subjects, doses = (
-        statistics.products[..., 0],
-        statistics.subjects[:, 0],
-        statistics.doses,
-    )
+    products, subjects = statistics.products[..., 0], statistics.subjects[:, 0]
+    doses = statistics.doses
     # They use the contrasts within T, those within R, all within subjects, and the pilot's mix.
     centring, comparisons = within_subjects(statistics)
     whole = overall(statistics)
-    weights = np.array([*np.eye(2, len(products)), centring, whole + PILOT_WEIGHT * centring])
+    weights = np.zeros((4, len(products)))
+    weights[0, 0] = weights[1, 1] = 1
+    weights[2], weights[3] = centring, whole + PILOT_WEIGHT * centring
     scale = whole @ products.diagonal(axis1=1, axis2=2)
-    fits = least_squares(products.T @ weights.T, scale[:, None].repeat(4, axis=1))
-    kept, rank, squares = fits.kept[:, 3], fits.kept.sum(axis=0), fits.residual[:3]
+    fits = least_squares(products.T @ weights.T, scale[:, None])
+    kept, rank, squares = fits.kept[:, 3], fits.kept.sum(axis=0).tolist(), fits.residual.tolist()
 
-    contrasts = np.maximum(doses - 1, 0) @ subjects
-    df = np.concatenate([contrasts, comparisons]) - rank[:3]
-    pairs = subjects * doses.all(axis=0)  # of each class, if it has both treatments
-    between_df = subjects.sum() - (rank[3] - rank[2])
+    # Single figures are Python's from here on, as each call of NumPy costs more than its work.
+    contrasts = (np.maximum(doses - 1, 0) @ subjects).tolist()
+    df = [contrasts[0] - rank[0], contrasts[1] - rank[1], comparisons.item() - rank[2]]
+    given = doses > 0
+    pairs = subjects * (given[0] & given[1])  # of each class, if it has both treatments
+    paired = sum(pairs.tolist())
+    between_df = sum(subjects.tolist()) - (rank[3] - rank[2])
     intercept = structure == METHOD_B
-    if df[2] < (1 if intercept else 2) or between_df < 1 or not pairs.any():
+    if df[2] < (1 if intercept else 2) or between_df < 1 or not paired:
         return Start(None, kept, Status.TOO_FEW_SUBJECTS, False)
-    if squares[2] == 0 or (not intercept and ((df > 0) & (squares == 0)).any()):
+    if squares[2] == 0 or (not intercept and any(df[t] > 0 and squares[t] == 0 for t in (0, 1))):
         return Start(None, kept, Status.NO_VARIATION, False)
 
     pooled = squares[2] / df[2]
-    within = _within(squares, df, contrasts > 0)
+    each = [squares[t] / df[t] if df[t] > 0 else pooled for t in (0, 1)]
+    # A variance without df borrows the smallest at hand, which also sets its floor.
+    within = [(each[t] if df[t] > 0 else min(each)) * (contrasts[t] > 0) for t in (0, 1)]
     # The residual products of subjects' means, less what the variances within subjects explain.
     # Residuals are smaller than errors, by the effects that the means had to estimate.
-    residual = np.array([*fits.coefficients[:, 3], -1])
-    means = (doses > 0).sum(axis=0) @ subjects
-    inflation = means / max(means - rank[3] + rank[:2].max(), 1)
+    residual = np.array([*fits.coefficients[:, 3].tolist(), -1.0])
+    means = sum((given @ subjects).tolist())
+    inflation = means / max(means - rank[3] + max(rank[:2]), 1)
     moments = (products[2:] @ residual @ residual).reshape(3, -1) @ (pairs > 0)
-    tt, tr, rr = inflation * moments / pairs.sum()
-    noise = within * ((1 / np.maximum(doses, 1)) @ pairs) / pairs.sum()
+    tt, tr, rr = (inflation * moment / paired for moment in moments.tolist())
+    reciprocals = ((1 / np.maximum(doses, 1)) @ pairs).tolist()
+    noise = [within[t] * reciprocals[t] / paired for t in (0, 1)]
     tt, rr = (max(entry, LEAST_BETWEEN * pooled) for entry in (tt - noise[0], rr - noise[1]))
     if intercept:
         tt = tr = rr = (tt + rr) / 2
-        within[:] = pooled
+        within = [pooled] * 2
     else:
         # Without replicates nothing else keeps a correlation of 1 from making V singular.
-        limit = math.sqrt(tt * rr) * (1.0 if within.any() else 0.99)
+        limit = math.sqrt(tt * rr) * (1.0 if any(within) else 0.99)
         tr = min(max(tr, -limit), limit)
-        if structure.within == "common" and within.any():
-            within[:] = within[within > 0].mean()
+        if structure.within == "common" and any(within):
+            within = [sum(within) / (2 if all(within) else 1)] * 2
 
-    few_repeats = not intercept and ((contrasts > 0) & (df[:2] <= FEW_DF)).any()
-    few_df = few_repeats or min(between_df, pairs.sum() - 2) <= FEW_DF
+    few_repeats = not intercept and any(contrasts[t] > 0 and df[t] <= FEW_DF for t in (0, 1))
+    few_df = few_repeats or min(between_df, paired - 2) <= FEW_DF
     return Start(np.array([tt, tr, rr, *within]), kept, Status.UNFINISHED, few_df)
-
-
-def _within(squares: Floats, df: Floats, replicated: Bools) -> Floats:
-    """Estimate each treatment's within-subject variance from the first three regressions."""
-    mean_squares = squares / np.maximum(df, 1)
-    each = np.where(df[:2] > 0, mean_squares[:2], mean_squares[2])
-    # A variance without df borrows the smallest at hand, which also sets its floor.
-    return np.where(df[:2] > 0, each, each.min()) * replicated
 
 
 def other_starts(variances: Floats, structure: Structure) -> list[Floats]:

@@ -158,19 +158,19 @@ def least_squares(products: Floats, scale: Floats | None = None) -> LeastSquares
     """
     original = products.diagonal().T if scale is None else scale
     products = products.copy()
-    kept = np.empty(original.shape, dtype=bool)[:-1]
-    least = ALIASED * original
-    for column in range(len(kept)):  # `sweep_column` in place, which takes half the time
+    inverse_pivots, least = np.zeros(products.shape[1:])[:-1], ALIASED * original
+    # This is `sweep_column` in place, which takes half the time.
+    for column, inverse_pivot in enumerate(inverse_pivots):
         row = products[column].copy()
-        independent = kept[column] = row[column] > least[column]
-        products[column] = products[:, column] = 0
+        independent = row[column] > least[column]
+        products[column] = products[:, column] = 0.0
         if np.count_nonzero(independent):
-            inverse_pivot = independent / np.where(independent, row[column], 1.0)
-            row[column] = -1
+            np.reciprocal(row[column], out=inverse_pivot, where=independent)
+            row[column] = -1.0
             products -= row[:, None] * (row * inverse_pivot)
     residual = products[-1, -1]
     residual = np.where(residual > least[-1], residual, 0.0)
-    return LeastSquares(products[:-1, -1], -products[:-1, :-1], residual, kept)
+    return LeastSquares(products[:-1, -1], -products[:-1, :-1], residual, inverse_pivots > 0)
 
 
 class Blocks(NamedTuple):
@@ -185,30 +185,25 @@ class Blocks(NamedTuple):
 
 def blocks_of(statistics: Statistics, kept: Bools) -> Blocks:
     """Arrange one study's statistics, with the columns of X that are `kept`."""
-    products, subjects, doses = (
-        statistics.products[..., 0],
-        statistics.subjects[:, 0],
-        statistics.doses,
-    )
-    if not kept.all():
+    products, subjects = statistics.products[..., 0], statistics.subjects[:, 0]
+    doses, effects = statistics.doses, np.count_nonzero(kept)
+    if effects < len(kept):
         columns = np.append(kept, True)
         products = products[:, columns][:, :, columns]
-    classes = np.flatnonzero(subjects)
+    (classes,) = subjects.nonzero()
     counts = np.concatenate([np.maximum(doses - 1, 0) @ subjects, subjects[classes]])
-    roots = np.sqrt(doses.T[classes])
+    loadings = np.zeros((len(counts), 2))
+    roots = loadings[2:] = np.sqrt(doses.T[classes])
+    present = loadings > 0
+    present[0, 0], present[1, 1] = counts[0] > 0, counts[1] > 0
 
     by_kind = np.zeros((len(counts), 2, 2, *products.shape[1:]))
-    by_kind[0, 0, 0], by_kind[1, 1, 1] = products[:2]
-    entry = np.array([[0, 1], [1, 2]])  # TT, TR and RR
-    means = products[2 + len(subjects) * entry + classes[:, None, None]]
-    by_kind[2:] = means * (roots[:, :, None] * roots[:, None, :])[..., None, None]
-    return Blocks(
-        counts=counts,
-        present=np.concatenate([np.diag(counts[:2] > 0), roots > 0]),
-        loadings=np.concatenate([np.zeros((2, 2)), roots]),
-        products=by_kind,
-        residual_df=np.array(doses.sum(axis=0) @ subjects - kept.sum()),
-    )
+    by_kind[0, 0, 0], by_kind[1, 1, 1] = products[0], products[1]
+    tt, tr, rr = products[2:].reshape(3, len(subjects), *products.shape[1:]).take(classes, axis=1)
+    by_kind[2:, 0, 0], by_kind[2:, 0, 1], by_kind[2:, 1, 0], by_kind[2:, 1, 1] = tt, tr, tr, rr
+    by_kind[2:] *= (roots[:, :, None] * roots[:, None, :])[..., None, None]
+    values = sum((doses @ subjects).tolist())
+    return Blocks(counts, present, loadings, by_kind, np.array(values - effects))
 
 
 # Room for two treatments given up to twice, with any gaps.

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from replicatebe import _format as show
-from replicatebe._arrays import Bools
 from replicatebe._plain import public_fields
 from replicatebe.engine.solution import Solution, Structure
 from replicatebe.models.inference import cv_from_variance
@@ -95,47 +94,52 @@ class Components:
 
     solution: Solution
     structure: Structure
-    replicated: Bools  # (2,): someone has T twice, R twice
+    replicated: list[bool]  # someone has T twice, R twice
 
     @classmethod
-    def of(cls, solution: Solution, structure: Structure, replicated: Bools) -> "Components":
+    def of(cls, solution: Solution, structure: Structure, replicated: list[bool]) -> "Components":
         """Read the end of a search."""
         if structure.between != "fa0(1)":
             return cls(solution, structure, replicated)
-        if structure.within == "separate" and not replicated.all():
-            solution = _with_unit_correlation(solution, once=int(replicated.argmin()))
+        if structure.within == "separate" and not all(replicated):
+            solution = _with_unit_correlation(solution, once=replicated.index(False))
         return cls(solution._replace(singular=~solution.between.any()), structure, replicated)
 
-    @functools.cached_property
-    def separable(self) -> Bools:
+    @property
+    def separable(self) -> list[bool]:
         """Whether each treatment's total variance is identified as two parts."""
         borrowed = self.structure.within == "common" or self.structure.between == "fa0(1)"
-        return self.replicated | borrowed
+        return [replicated or borrowed for replicated in self.replicated]
+
+    @functools.cached_property
+    def _parts(self) -> tuple[list[float], list[float]]:
+        """The variances of T and R between subjects, and those within."""
+        return self.solution.between.tolist(), self.solution.within.tolist()
 
     @property
     def parameters(self) -> int:
         """The number of covariance parameters that are identified and not on the boundary."""
-        solution = self.solution
-        of_g = _RANKS[self.structure.between] - int(solution.singular)
-        within = solution.within[:1] if self.structure.within == "common" else solution.within
-        return of_g * bool(solution.between.any()) + int(np.count_nonzero(within))
+        between, within = self._parts
+        of_g = _RANKS[self.structure.between] - int(self.solution.singular)
+        within = within[:1] if self.structure.within == "common" else within
+        return of_g * any(between) + sum(map(bool, within))
 
-    @functools.cached_property
+    @property
     def variances(self) -> Variances:
         """The variances that the data identify."""
         solution = self.solution
         if solution.flat:
             return Variances()
-        between, within = solution.between, solution.within
+        between, within = self._parts
         bounded = self.structure.between != "unbounded"
         parts = {
-            "covariance": 0.0 if bounded and not between.all() else float(solution.variances[1])
+            "covariance": 0.0 if bounded and not all(between) else float(solution.variances[1])
         }
         for index, name in enumerate(("test", "reference")):
-            parts[f"total_{name}"] = float(between[index] + within[index])
+            parts[f"total_{name}"] = between[index] + within[index]
             if self.separable[index]:
-                parts[f"between_{name}"] = float(between[index])
-                parts[f"within_{name}"] = float(within[index])
+                parts[f"between_{name}"] = between[index]
+                parts[f"within_{name}"] = within[index]
         return Variances(**parts)
 
 

@@ -75,11 +75,8 @@ class Estimates:
         widened = {name: spread @ m @ spread.T for name, m in matrices.items() if m is not None}
         return dataclasses.replace(self, coefficients=spread @ self.coefficients, **widened)
 
-    def test(self, contrasts: Floats, is_mean: bool = False) -> Contrast:
-        """Test estimable, independent contrasts (rows, effects).
-
-        is_mean: a least-squares mean, which SAS gives the residual error and df.
-        """
+    def _estimated(self, contrasts: Floats, is_mean: bool) -> tuple[Floats, Floats, float, float]:
+        """Give the contrasts' values and covariance, their df, and the factor on their F."""
         rows = self.matrices.shifted(contrasts)
         values = rows @ self.coefficients + contrasts[:, 0] * self.matrices.shift[-1]
         covariance, df, factor = rows @ self.covariance @ rows.T, self.df, 1.0
@@ -95,7 +92,21 @@ class Estimates:
         elif self.between_factor and not is_mean and self.matrices.is_between_subjects(contrasts):
             df, covariance = self.matrices.between_df, covariance * self.between_factor
         assert df is not None
-        count = len(rows)
+        return values, covariance, df, factor
+
+    def treatment_difference(self) -> Difference:
+        """Estimate log T - log R."""
+        contrast = self.matrices.effects.treatment_difference()[None]
+        values, covariance, df, _ = self._estimated(contrast, is_mean=False)
+        return Difference(values.item(), math.sqrt(covariance.item()), df)
+
+    def test(self, contrasts: Floats, is_mean: bool = False) -> Contrast:
+        """Test estimable, independent contrasts (rows, effects).
+
+        is_mean: a least-squares mean, which SAS gives the residual error and df.
+        """
+        values, covariance, df, factor = self._estimated(contrasts, is_mean)
+        count = len(values)
         solved = values / covariance[0] if count == 1 else np.linalg.solve(covariance, values)
         f = float(factor * values @ solved / count)
         estimate, se = float(values[0]), math.sqrt(covariance[0, 0])

@@ -44,6 +44,8 @@ def f_quantile(numerator: Any, denominator: Any, alpha: float) -> Any:
 
 def t_quantile(df: Any, alpha: float) -> Any:
     """Give the 1 - alpha quantile of t."""
+    if isinstance(df, float):
+        return -special.stdtrit(df, alpha)
     varied = np.size(df) >= MANY and not (df == df[0]).all()
     series = _series(alpha) if varied else None
     if series is None:

@@ -112,7 +112,7 @@ class ModelMatrices:
         columns[~observed] = 0
         test, reference = study.test & observed, study.reference & observed
         # Room for every class that dropouts could make, so that one design has one shape.
-        doses = max(2, study.test.sum(axis=1).max(), study.reference.sum(axis=1).max())
+        doses = max(2, *(name.count(letter) for name in study.design.sequences for letter in "TR"))
         statistics = reduce_study(columns, test, reference, min((doses + 1) ** 2 - 1, 24))
         return cls(study, effects, observed, columns, shift, statistics, formula, findings)
 

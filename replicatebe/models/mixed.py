@@ -69,7 +69,7 @@ def fit_mixed(matrices: ModelMatrices, method: Method, optimizer: str) -> Outcom
     from replicatebe.engine.solve import solve
 
     statistics = matrices.statistics
-    replicated = (statistics.doses > 1) @ statistics.subjects[:, 0] > 0
+    replicated = ((statistics.doses > 1) @ statistics.subjects[:, 0] > 0).tolist()
     structure = _structure(method, replicated)
     searched = _identified(structure, replicated)
     start = by_moments(statistics, searched)
@@ -96,7 +96,7 @@ def fit_mixed(matrices: ModelMatrices, method: Method, optimizer: str) -> Outcom
         residuals=functools.partial(_residuals, estimates, components),
         m2reml=float(solution.m2reml),
         parameters=components.parameters,
-        converged=bool(solution.status == Status.CONVERGED),
+        converged=int(solution.status) == Status.CONVERGED,
         boundary=bool(solution.on_boundary),
         iterations=int(solution.iterations),
         gradient=math.sqrt(abs(solution.decrement)),
@@ -105,21 +105,21 @@ def fit_mixed(matrices: ModelMatrices, method: Method, optimizer: str) -> Outcom
     )
 
 
-def _structure(method: Method, replicated: Bools) -> Structure:
+def _structure(method: Method, replicated: list[bool]) -> Structure:
     if method.model == "B":
         return METHOD_B
     structure = Structure(method.covariance or FDA.between, method.within or FDA.within)
     # Without repeats, every structure allows any covariance of a subject's T and R.
-    return structure if replicated.any() else FDA
+    return structure if any(replicated) else FDA
 
 
-def _identified(structure: Structure, replicated: Bools) -> Structure:
+def _identified(structure: Structure, replicated: list[bool]) -> Structure:
     """Give the same model in the parameters that are best searched.
 
     If a treatment is given once, fa0(1) leaves to its within-subject variance exactly what csh
     leaves to a correlation below 1. The search through csh can land on zero for it.
     """
-    return FDA if structure == ("fa0(1)", "separate") and not replicated.all() else structure
+    return FDA if structure == ("fa0(1)", "separate") and not all(replicated) else structure
 
 
 def _require_estimable(matrices: ModelMatrices, start: Start) -> None:
@@ -128,11 +128,10 @@ def _require_estimable(matrices: ModelMatrices, start: Start) -> None:
     if start.status == Status.TOO_FEW_SUBJECTS:
         raise matrices.too_few_subjects()
     study = matrices.study
-    if start.status == Status.NO_VARIATION or any(
-        np.ptp(study.values[given & matrices.observed]) == 0
-        for given in (study.test, study.reference)
-    ):
-        raise matrices.no_variation()
+    for given in study.test, study.reference:
+        values = study.values[given & matrices.observed]
+        if start.status == Status.NO_VARIATION or not np.count_nonzero(values != values[0]):
+            raise matrices.no_variation()
 
 
 def _with_containment(estimates: Estimates, model: str) -> Estimates:
@@ -185,5 +184,5 @@ def _residuals(estimates: Estimates, components: Components) -> tuple[Floats, Fl
     diagonal = np.einsum("spp->sp", precision)
     spread = diagonal - ((px @ estimates.covariance) * px).sum(axis=-1)
     studentized = weighted / np.sqrt(np.where(spread > 1e-9 * diagonal, spread, np.nan))
-    predicted = np.where(z @ components.separable, y - within * weighted, np.nan)
+    predicted = np.where(z @ np.array(components.separable), y - within * weighted, np.nan)
     return fitted[observed], predicted[observed], studentized[observed]
