@@ -11,6 +11,11 @@ from replicatebe._errors import InputError
 
 PACKAGE = Path(__file__).parent
 REPORT_ENDINGS = (".docx", ".html", ".htm")
+# Windows' codes for denied access and for a violation of sharing or of a lock. It gives the first
+# also for replacing a file that is open.
+_IN_USE = (5, 32, 33)
+# The marks of every file that was read. A DataFrame loses its own record in a merge.
+_inputs: set[object] = set()
 
 
 def shipped(name: str) -> Path:
@@ -28,17 +33,40 @@ def cache_folder() -> Path:
     return user_cache_path("replicatebe", appauthor=False)
 
 
+def protect_input(path: Path) -> None:
+    """Keep this process from ever writing over a file."""
+    with contextlib.suppress(OSError):  # it has gone since
+        _inputs.update(_marks(path))
+
+
+def _marks(path: Path) -> set[object]:
+    """Know a file by its place, which outlasts an edit, and its identity, which outlasts a move."""
+    status = path.stat()
+    return {path.resolve(), (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)}
+
+
+def _require_replaceable(path: Path, hashes: Collection[str | None] = ()) -> None:
+    if not path.is_file():
+        return
+    if _marks(path) & _inputs or (any(hashes) and sha256(path) in hashes):
+        raise InputError(f"{path} holds the study's own data; choose another name.")
+    # Renaming a draft needs no right to the file that it replaces, and root has every right.
+    if not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise InputError(
+            f"Cannot write {path}: it is read-only. Choose another name, or make it writable."
+        )
+
+
 def output_path(path: object, endings: Sequence[str], inputs: Collection[str | None] = ()) -> Path:
     """Check the name of a file to be written.
 
-    inputs: the SHA-256 of each file that must survive. A result does not keep its input's folder.
+    inputs: the SHA-256 of files that must survive, even if another process has read them.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path is {path!r}; name a file, such as 'study{endings[0]}'.")
     target = Path(path)
     with contextlib.suppress(OSError):  # writing will say what is wrong
-        if any(inputs) and target.is_file() and sha256(target) in inputs:
-            raise InputError(f"{target} holds the study's own data; choose another name.")
+        _require_replaceable(target, inputs)
         if not target.resolve().parent.is_dir():
             raise InputError(f"Cannot write {target}: its folder does not exist. Make it first.")
     if target.suffix.lower() not in endings:
@@ -78,12 +106,15 @@ def _draft(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     try:
         if target.exists() and not target.is_file():
             raise OSError(0, "it is not an ordinary file")
+        _require_replaceable(Path(path))
         try:
             yield draft, target
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
+        remedy = "Name a file in a folder that exists, has room and may be written to."
+        if getattr(error, "winerror", None) in _IN_USE and os.path.lexists(target):
+            remedy = "If it is open in Word, Excel or another program, close it and try again."
         raise InputError(
-            f"Cannot write {os.fspath(path)}: {error.strerror or error}. "
-            "Name a file in a folder that exists, has room and may be written to."
+            f"Cannot write {os.fspath(path)}: {error.strerror or error}. {remedy}"
         ) from error

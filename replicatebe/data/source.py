@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._errors import InputError
+from replicatebe._files import protect_input
 from replicatebe._findings import Finding, Findings, Severity, cited, each_once, option
 from replicatebe.data.layouts import long_if_plain, without_units_row
 from replicatebe.io.cells import folded
@@ -46,6 +47,7 @@ def read(
     findings = Findings()
     try:
         content = file_content(Path(path))
+        protect_input(Path(path))
         cells, point_is_usual = read_cells(content, sheet, encoding, findings)
         body = without_units_row(cells, findings)
         values = typed(body, decimal, point_is_usual, findings)
@@ -56,6 +58,7 @@ def read(
     table = as_table(frame)
     source = FileRecord(
         file=Path(path).name,
+        folder=str(Path(path).parent.resolve()),
         sha256=hashlib.sha256(content).hexdigest(),
         options={name: setting for name, setting in options.items() if setting is not None},
         findings=[finding.to_dict() for finding in each_once(findings)],
@@ -87,12 +90,28 @@ class Origin:
     """Where a table came from."""
 
     file: str | None = None  # None unless the table is a file's, unchanged since it was read
+    folder: str = ""  # of that file; only `file_names` may disclose any of it
     sha256: str  # of that file, or else of the table's contents
     read_options: dict[str, object] = field(default_factory=dict)
     file_sha256: str | None = None  # of the file, even if the table has changed since
     nd_rows: Mapping[str, list[int]] = field(default_factory=dict)  # as in FileRecord
     # For a table of parameters that `nca` made, its result. This package does not look inside.
     concentrations: object = None
+
+
+def file_names(origins: Sequence[Origin]) -> list[str | None]:
+    """Name each input's file, with no more of its folders than tells it from its namesakes."""
+
+    def named(file: str, folder: str) -> str:
+        namesakes = {Path(each.folder, file).parts for each in origins if each.file == file}
+        shared = len(os.path.commonprefix(list(namesakes)))  # noqa: RUF071, as these are parts
+        parts = Path(folder, file).parts[shared:]
+        depth = 1
+        while len({each[shared:][-depth:] for each in namesakes}) < len(namesakes):
+            depth += 1
+        return Path(*parts[-depth:]).as_posix() if parts else file
+
+    return [origin.file and named(origin.file, origin.folder) for origin in origins]
 
 
 def as_frame(data: Frame) -> pd.DataFrame:
@@ -140,7 +159,11 @@ def table_of(data: Frame, findings: Findings) -> tuple[Table, Origin]:
     origin = Origin(sha256=contents, file_sha256=record.sha256, nd_rows=record.nd_rows)
     if record.contents == contents and table.index.name == ROW:
         origin = replace(
-            origin, file=record.file, sha256=record.sha256, read_options=record.options
+            origin,
+            file=record.file,
+            folder=record.folder,
+            sha256=record.sha256,
+            read_options=record.options,
         )
     else:
         findings.note("table-changed", "The table was changed after it was read from its file.")

@@ -146,6 +146,7 @@ class FileRecord:
     """The record that `read` leaves."""
 
     file: str
+    folder: str = ""
     sha256: str
     options: dict[str, object]
     findings: list[dict[str, Any]]  # as `Finding.to_dict` gives them

@@ -73,18 +73,19 @@ def _made(start: str, value: Any) -> str:
     return call(f"{start}rbe.{type(value).__name__}", named, {})
 
 
-def input_facts(source: Reading | NCA, name: str = "Input") -> dict[str, str]:
-    """Name a table, and give its hash."""
+def input_facts(source: Reading | NCA, file: str | None = None) -> dict[str, str]:
+    """Name a table, and give its hash. `file` is its name among several inputs."""
     if source.file is None:
-        return {name: "A table in memory", "SHA-256 of its contents": source.sha256}
-    return {name: source.file, "SHA-256 of the file": source.sha256}
+        return {"Input": "A table in memory", "SHA-256 of its contents": source.sha256}
+    return {"Input": file or source.file, "SHA-256 of the file": source.sha256}
 
 
-def reading_lines(source: Reading | NCA, name: str = "data") -> list[str]:
+def reading_lines(source: Reading | NCA, name: str = "data", file: str | None = None) -> list[str]:
     """Give the lines after which `name` is what was analysed."""
     lines = []
     if source.file is not None:
-        lines.append(call(f"{name} = rbe.read", [literal(source.file)], source.read_options))
+        path = literal(file or source.file)
+        lines.append(call(f"{name} = rbe.read", [path], source.read_options))
     if isinstance(source, NCA):
         lines.append(call(f"{name} = rbe.nca", [name], source.options))
     return lines

@@ -36,6 +36,7 @@ from replicatebe.two_stage.results import (
     Tested,
     decisions_table,
     explanation_of,
+    files_of,
     headline_of,
     stage_workings,
 )
@@ -106,7 +107,7 @@ def staged_page(result: Staged) -> Document:
     reserved, is_final = result.reservations, isinstance(result, Final)
     stages = stages_read(result)
     read = [{endpoint: endpoint_tables(endpoint) for endpoint in each} for each in stages]
-    files = dict.fromkeys(each[0].study.reading.file for each in stages)
+    files = dict.fromkeys(files_of(result))
     kinetics = list(_kinetics(stages))
     return Document(
         title=f"Two-stage study: {'final' if is_final else 'interim'} analysis",
@@ -150,7 +151,7 @@ def _course(result: Staged) -> Iterator[Block]:
     yield plan_table(result.plan)
     for analysis in _analyses(result):
         if analysis is not result:
-            yield Text(f"At the interim analysis: {headline_of(analysis)}. {analysis.reason}")
+            yield Text(f"Stage 1 under this plan: {headline_of(analysis)}. {analysis.reason}")
             yield decisions_table(analysis, "interim", "The interim analysis")
         when = "final" if isinstance(analysis, Final) else "interim"
         for name, tested in analysis.endpoints.items():
@@ -182,7 +183,9 @@ def _kinetics(stages: list[list[EndpointView]]) -> Iterator[list[Section]]:
     """Give the sections on each stage's concentrations, or once on a table that holds both."""
     subjects = [analysed_in_any(each) for each in stages]
     sources = [each[0].concentrations for each in stages]
-    if sources[0] and len({source and source.sha256 for source in sources}) == 1:
+    # Two sheets of one workbook have the same hash.
+    tables = {source and (source.sha256, *_provenance.reading_lines(source)) for source in sources}
+    if sources[0] and len(tables) == 1:
         yield concentration_sections(sources[0], frozenset().union(*subjects))
         return
     for number, (source, analysed) in enumerate(zip(sources, subjects, strict=True), 1):
@@ -196,18 +199,17 @@ def _kinetics(stages: list[list[EndpointView]]) -> Iterator[list[Section]]:
 def _provenance_of(result: Staged, stages: list[list[EndpointView]]) -> Iterator[Block]:
     sources = [each[0].concentrations or each[0].study.reading for each in stages]
     names = ["stage1", "stage2"][: len(sources)]
-    inputs: dict[str, str] = {}
-    for number, source in enumerate(sources, 1):
-        inputs |= {f"Stage {number}: {k}": v for k, v in _provenance.input_facts(source).items()}
+    inputs, lines = {}, []
+    for number, (source, file) in enumerate(zip(sources, files_of(result), strict=True), 1):
+        for name, fact in _provenance.input_facts(source, file).items():
+            inputs[f"Stage {number}: {name}"] = fact
+        lines += _provenance.reading_lines(source, f"stage{number}", file)
     yield _provenance.software(inputs)
     absent = [name for name, source in zip(names, sources, strict=True) if source.file is None]
-    where = f"With the data as {' and '.join(absent)}" if absent else "In the folder of the input"
+    where = "In a folder that holds the input as it is named here"
+    if absent:
+        where = f"With the data as {' and '.join(absent)}"
     yield Text(f"{where}, this gives the result again:")
-    lines = [
-        line
-        for name, source in zip(names, sources, strict=True)
-        for line in _provenance.reading_lines(source, name)
-    ]
     method = "final" if isinstance(result, Final) else "interim"
     responses = _provenance.literal(list(result.endpoints))
     last = _provenance.call(f"result = plan.{method}", [*names, responses], result.options)

@@ -15,6 +15,7 @@ from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.reservations import is_shown
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.data.endpoints import Endpoint
+from replicatebe.data.source import file_names
 from replicatebe.rules.rule import Rule, unscaled_limits
 from replicatebe.two_stage.protocol import Protocol, protocol_facts
 
@@ -159,10 +160,9 @@ class Analysed(Generic[AnyTested]):
                 for each in endpoints
             ),
         ]
-        for number, stage in enumerate(
-            zip(*(each.analysis_sets for each in endpoints), strict=True), 1
-        ):
-            sentences = {study.response: _study_sentences(study) for study in stage}
+        stages = zip(*(each.analysis_sets for each in endpoints), strict=True)
+        for number, (stage, file) in enumerate(zip(stages, files_of(self), strict=True), 1):
+            sentences = {study.response: _study_sentences(study, file) for study in stage}
             blocks.append(Bullets(said_once(sentences), f"Stage {number}"))
         return as_text(blocks)
 
@@ -196,6 +196,12 @@ class Final(Analysed[Tested]):
     """The decision after stage 2."""
 
     interim: Interim
+
+
+def files_of(result: Analysed[Any]) -> list[str | None]:
+    """Name each stage's file, so that two of one name can be told apart."""
+    first = next(iter(result.endpoints.values()))
+    return file_names([study.origin for study in first.analysis_sets])
 
 
 def headline_of(result: Analysed[Any]) -> str:
@@ -261,6 +267,6 @@ def _fit_sentence(what: str, fit: Fit) -> str:
     )
 
 
-def _study_sentences(study: AnalysisSet) -> list[str]:
-    lines = [describe.source_line(study.reading), describe.design_line(study.design)]
-    return lines + describe.reading_sentences(study.reading)
+def _study_sentences(study: AnalysisSet, file: str | None) -> list[str]:
+    source = describe.source_line(replace(study.reading, file=file))
+    return [source, describe.design_line(study.design), *describe.reading_sentences(study.reading)]

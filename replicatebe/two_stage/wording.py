@@ -22,6 +22,9 @@ from replicatebe.two_stage.protocol import TITLES, Protocol, futility_rule
 from replicatebe.two_stage.results import Interim, Tested, TestedEarly
 from replicatebe.two_stage.stages import Stage, interaction_pvalue
 
+# A final analysis does not see the interim that was run, but repeats it under its own plan.
+_SAME_PLAN = "give the final analysis the same method and settings as the interim had"
+
 
 def interim_reason(plan: Protocol, look: EndpointInterim, futile: Sequence[str]) -> str:
     """Say why one endpoint passes, stops or goes on."""
@@ -54,7 +57,10 @@ def ended_early(interim: Interim) -> str:
     if not interim.passed and interim.plan.futility:
         remedy += " If the protocol's rules of futility are not binding, give the plan futility={}."
     ended = "passed" if interim.passed else "stopped"
-    return f"The study {ended} at stage 1, so it has no final analysis. {interim.reason} {remedy}"
+    return (
+        f"The study {ended} at stage 1 under {TITLES[interim.plan.method]}, so it has no final "
+        f"analysis. {interim.reason} {remedy} If your interim analysis went on, {_SAME_PLAN}."
+    )
 
 
 def interim_notes(setting: EndpointPlan, n2: int, each: Sequence[TestedEarly]) -> tuple[str, ...]:
@@ -85,8 +91,9 @@ def final_notes(early: Interim, each: Sequence[Tested]) -> tuple[str, ...]:
     if n2 != early.n2:
         effect = "allows any size" if not plan.is_potvin else "was simulated for the size it gives"
         notes.append(
-            f"Stage 2 has {n2} subjects with a value, and the interim analysis asked for "
-            f"{early.n2}; {TITLES[plan.method]} {effect}."
+            f"Stage 2 has {n2} subjects with a value, and this plan gives {early.n2} from stage 1; "
+            f"{TITLES[plan.method]} {effect}. If your interim analysis gave another size than "
+            f"{early.n2}, {_SAME_PLAN}."
         )
     return tuple(notes)
 
