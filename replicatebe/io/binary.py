@@ -53,7 +53,7 @@ def unpack(content: bytes, kind: str, **request: object) -> dict[str, Any]:
     caps = {"rows": limits.MAX_ROWS, "cells": limits.MAX_CELLS, "memory": limits.MAX_READER_BYTES}
     script = Path(__file__).with_name("unpack.py")
     settings = {
-        "PYTHONPATH": os.pathsep.join(folder for folder in sys.path if folder),
+        "PYTHONPATH": os.pathsep.join(path for path in sys.path if path and isinstance(path, str)),
         "OPENBLAS_NUM_THREADS": "1",  # each thread reserves memory, which counts against the cap
     }
     try:

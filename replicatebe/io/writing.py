@@ -2,9 +2,11 @@
 
 import csv
 import io
+import logging
 import os
 import re
 import tempfile
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +16,13 @@ from replicatebe._errors import InputError
 from replicatebe._files import write_whole
 from replicatebe.io.cells import number
 
+log = logging.getLogger(__name__)
+
 _FORMULA = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 # The limits of version 5 of the transport format, in bytes.
 _XPT_NAME, _XPT_LABEL, _XPT_TEXT = 8, 40, 200
+_DATA_SET_LABEL = "Pharmacokinetic values as analysed"
+_IN_ASCII = str.maketrans({"\u03bc": "u", "\u00df": "ss"})  # mu and sharp s, which lose no accent
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str] | None = None) -> str:
@@ -53,7 +59,7 @@ def _inert(cell: str, breaks: str = "") -> str:
 def write_xpt(table: pd.DataFrame, labels: dict[str, str], path: Path) -> None:
     """Write version 5 of SAS's transport format, which FDA takes. The data set has the file's name.
 
-    A name that does not fit is shortened, and stands in full in its label.
+    A column's name that does not fit is shortened, and stands in its label. Both are ASCII.
     """
     import pyreadstat
 
@@ -68,15 +74,16 @@ def write_xpt(table: pd.DataFrame, labels: dict[str, str], path: Path) -> None:
     names: list[str] = []
     for name in table:
         names.append(_sas_name(name, names))
-    whole = (labels.get(name, name).encode()[:_XPT_LABEL] for name in table)
+    data_set = _sas_name(path.stem, [])
     try:
         with tempfile.TemporaryDirectory() as folder:
             draft = Path(folder, "draft.xpt")
             pyreadstat.write_xport(
                 table.set_axis(names, axis=1),
                 str(draft),
-                column_labels=[label.decode(errors="ignore") for label in whole],
-                table_name=_sas_name(path.stem, []),
+                column_labels=[_ascii(labels.get(name, name))[:_XPT_LABEL] for name in table],
+                table_name=data_set,
+                file_label=_DATA_SET_LABEL,
                 file_format_version=5,
             )
             content = draft.read_bytes()
@@ -85,10 +92,23 @@ def write_xpt(table: pd.DataFrame, labels: dict[str, str], path: Path) -> None:
             f"Cannot write {path}: {error}. It is made in the temporary folder, which needs room."
         ) from error
     write_whole(path, content)
+    if data_set != path.stem.upper():
+        log.warning(
+            f"The data set in {path.name} is named {data_set}, since SAS takes up to {_XPT_NAME} "
+            "letters, digits and underscores. FDA expects a file to have its data set's name, so "
+            f"for a submission write {data_set.lower()}.xpt, or another name that short."
+        )
+
+
+def _ascii(label: str) -> str:
+    """Drop accents, and write any other letter as its code, so that the label can be traced."""
+    letters = unicodedata.normalize("NFKD", " ".join(label.split())).translate(_IN_ASCII)
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return plain.encode("ascii", "backslashreplace").decode()
 
 
 def _sas_name(name: str, taken: list[str]) -> str:
-    plain = re.sub(r"^(?![A-Z])", "X", re.sub("[^A-Z0-9_]", "_", name.upper()))
+    plain = re.sub(r"^(?![A-Z])", "X", re.sub("[^A-Z0-9_]", "_", _ascii(name).upper()))
     endings = ("", *map(str, range(2, len(taken) + 2)))
     candidates = (plain[: _XPT_NAME - len(ending)] + ending for ending in endings)
     return next(candidate for candidate in candidates if candidate not in taken)

@@ -23,7 +23,7 @@ LABELS = {
     "SEQUENCE": "Sequence",
     "PERIOD": "Period",
     "TRT": "Treatment (T is Test, R is Reference)",
-    "PARAM": "EndpointView",
+    "PARAM": "Endpoint",
     "AVAL": "Value",
     "AVALC": "Entry, if it is no number",
     "AVALU": "Scale of the value",

@@ -57,7 +57,7 @@ _connections: dict[int, _Connection] = {}
 
 
 def _launch() -> "subprocess.Popen[bytes]":
-    paths = os.pathsep.join(path or "." for path in sys.path)
+    paths = os.pathsep.join(path or "." for path in sys.path if isinstance(path, str))
     return subprocess.Popen(
         [sys.executable, "-P", "-c", _SERVE],
         stdin=subprocess.PIPE,
