@@ -8,16 +8,7 @@ import typer
 import replicatebe as rbe
 from replicatebe._files import output_path
 from replicatebe.cli import rule_options as flags
-from replicatebe.cli.output import (
-    FAILED,
-    Json,
-    Report,
-    WriteData,
-    answer,
-    warn,
-    write_values,
-    wrote,
-)
+from replicatebe.cli.output import FAILED, Json, Report, WriteData, answer, warn
 from replicatebe.cli.study_options import File, Nca, endpoints_of, with_study_options
 
 
@@ -87,9 +78,8 @@ def assess(
     }
     (data,), options = endpoints_of([read(file)], options, nca, nca_options)
     result = rbe.assess(data, rules, fixed=fixed, **options)
-    warn(result.warnings)
-    answer(result, json, report)
-    write_values(result, write_data)
+    values = write_data, lambda path: rbe.write_data(result, path)
+    answer(result, json, report, values, warnings=result.warnings)
 
 
 @with_study_options
@@ -106,18 +96,13 @@ def nca(
     ] = None,
 ) -> None:
     """Compute Cmax, the areas and the half-life from concentrations over time."""
-    from replicatebe.noncompartmental.result import origin_of
+    from replicatebe.io.writing import write_csv
 
     result = rbe.nca(read(file), **nca_options, **options)
     if output is not None:
-        output_path(output, [".csv"], [origin_of(result).file_sha256])
-    warn(result.warnings)
-    answer(result, json, report)
-    if output is not None:
-        from replicatebe.io.writing import write_csv
-
-        write_csv(result.table, output)
-        wrote(output)
+        output_path(output, [".csv"], [result.sha256])
+    parameters = output, lambda path: write_csv(result.table, path)
+    answer(result, json, report, parameters, warnings=result.warnings)
 
 
 def demo() -> None:

@@ -1,13 +1,17 @@
 """How the commands answer: results on standard output, all else on standard error."""
 
+import contextlib
+import errno
 import json
+import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
+import replicatebe as rbe
 from replicatebe._files import REPORT_ENDINGS, output_path, require_writable
 
 FAILED, BAD_INPUT, INCOMPLETE = 1, 2, 3
@@ -23,27 +27,34 @@ WriteData = Annotated[
 ]
 
 
-def answer(result: Any, as_json: bool, report: Path | None = None, **settings: Any) -> None:
-    """Print a result, and write its report if one was asked for."""
-    if as_json:
-        print(json.dumps(result.to_dict(**settings), indent=2, allow_nan=False))
-    else:
-        print(result.summary(**settings))
-    sys.stdout.flush()
-    if report is not None:
-        from replicatebe.report import write_report
-
-        write_report(result, report)
-        wrote(report)
+# A file that may have been asked for, and the function that writes it.
+Output = tuple[Path | None, Callable[[Path], object]]
 
 
-def write_values(result: Any, path: Path | None) -> None:
-    """Write the values as analysed, if that was asked for."""
-    if path is not None:
-        from replicatebe.report import write_data
-
-        write_data(result, path)
-        wrote(path)
+def answer(
+    result: Any,
+    as_json: bool,
+    report: Path | None = None,
+    *outputs: Output,
+    warnings: Iterable[str] = (),
+    **settings: Any,
+) -> None:
+    """Write the files that were asked for, and then print the result, even if one failed."""
+    written = []
+    try:
+        for path, write in (report, lambda path: rbe.write_report(result, path)), *outputs:
+            if path is not None:
+                write(path)
+                written.append(path)
+    finally:
+        warn(warnings)
+        if as_json:
+            print(json.dumps(result.to_dict(**settings), indent=2, allow_nan=False))
+        else:
+            print(result.summary(**settings))
+        sys.stdout.flush()
+        for path in written:
+            print(f"Wrote {path}", file=sys.stderr)
 
 
 def check_report(report: Path | None) -> None:
@@ -52,12 +63,40 @@ def check_report(report: Path | None) -> None:
         require_writable(output_path(report, REPORT_ENDINGS))
 
 
-def wrote(path: Path) -> None:
-    """Say that a file was written."""
-    print(f"Wrote {path}", file=sys.stderr)
-
-
 def warn(warnings: Iterable[str]) -> None:
     """Print warnings."""
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+
+
+def silence(stream: TextIO) -> None:
+    """Discard all further output, and also what Python would flush at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+class Forgiving:
+    """A stream whose reader may leave, as `head` does. The job goes on to its own exit status."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        with self._unless_closed():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._unless_closed():
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    @contextlib.contextmanager
+    def _unless_closed(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second is Windows'
+                raise
+            silence(self._stream)

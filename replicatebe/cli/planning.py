@@ -10,7 +10,7 @@ import typer
 
 import replicatebe as rbe
 from replicatebe._files import require_writable
-from replicatebe.cli.output import Json, Report, answer, check_report, warn, wrote
+from replicatebe.cli.output import Json, Report, answer, check_report, warn
 from replicatebe.cli.planning_options import (
     Correlation,
     Draw,
@@ -46,10 +46,8 @@ def plan(function: Callable[..., Any], given: dict[str, Any]) -> None:
     given = {name: value for name, value in given.items() if value is not None}
     with executor_for(given.pop("scheduler", None)) as executor:
         result = function(**given, executor=executor, **({"studies": True} if studies else {}))
-    answer(dataclasses.replace(result, studies=None) if studies else result, json, report)
-    if studies:
-        write_csv(result.studies.reset_index(), studies)
-        wrote(studies)
+    table = studies, lambda path: write_csv(result.studies.reset_index(), path)
+    answer(dataclasses.replace(result, studies=None) if studies else result, json, report, table)
 
 
 @with_scenario_options

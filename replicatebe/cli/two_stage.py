@@ -10,7 +10,7 @@ import replicatebe as rbe
 from replicatebe.cli import planning
 from replicatebe.cli import rule_options as flags
 from replicatebe.cli.builders import built_from
-from replicatebe.cli.output import Json, Report, WriteData, answer, warn, write_values
+from replicatebe.cli.output import Json, Report, WriteData, answer
 from replicatebe.cli.planning_options import (
     Correlation,
     Draw,
@@ -88,9 +88,8 @@ def _analyse(
         [read(file) for file in files if file], options, nca, nca_options
     )
     result = getattr(plan, step)(*sources, response=list(named), stage=stage, **options)
-    warn(result.warnings)
-    answer(result, json, report)
-    write_values(result, write_data)
+    values = write_data, lambda path: rbe.write_data(result, path)
+    answer(result, json, report, values, warnings=result.warnings)
 
 
 @app.command()
