@@ -18,12 +18,12 @@ if TYPE_CHECKING:
     from replicatebe.data.source import read
     from replicatebe.noncompartmental.analysis import nca
     from replicatebe.planning.alpha import adjusted_alpha
-    from replicatebe.planning.pilot import Pilot
     from replicatebe.planning.power import power
     from replicatebe.planning.sample_size import sample_size
     from replicatebe.report import write_data, write_report
     from replicatebe.rules.rule import Rule
     from replicatebe.simulation.generator import generate
+    from replicatebe.simulation.pilot import Pilot
     from replicatebe.simulation.runner import simulate, type1_error
     from replicatebe.simulation.scenario import Scenario
     from replicatebe.two_stage.plan import TwoStage
@@ -62,7 +62,7 @@ _MODULES = ("datasets", "equivalence")
 _HOMES = {
     "Assessment": "analysis.assessment",
     "Fit": "analysis.fit",
-    "Pilot": "planning.pilot",
+    "Pilot": "simulation.pilot",
     "Rule": "rules.rule",
     "Scenario": "simulation.scenario",
     "TwoStage": "two_stage.plan",

@@ -9,8 +9,7 @@ from replicatebe._findings import Finding, note, warning
 from replicatebe.data.analysis_set import AnalysisSet, Design, Reading
 from replicatebe.data.scale import BASE_NAMES
 from replicatebe.engine.solution import METHOD_B, Status
-from replicatebe.models.components import Components
-from replicatebe.models.estimates import Outcome
+from replicatebe.models.estimates import Components, Outcome
 
 MOST_LISTED = 10
 # Beyond this ratio of the variances between and within subjects, rounding reaches the df.

@@ -34,14 +34,12 @@ from replicatebe.data.analysis_set import Design, Reading
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.selection import explaining_refusals
 from replicatebe.data.source import Frame
-from replicatebe.models.anova import anova_table, fit_anova
+from replicatebe.models.anova import anova_table, fit_anova, fit_parallel
 from replicatebe.models.choice import Method, choose
-from replicatebe.models.components import Variances, optional_cv
-from replicatebe.models.estimates import Contrast, Outcome
+from replicatebe.models.estimates import Contrast, Outcome, Variances, optional_cv
 from replicatebe.models.inference import STANDARD_LIMITS, Difference, Tost, two_one_sided_tests
 from replicatebe.models.matrices import ModelMatrices
 from replicatebe.models.mixed import FEWEST_DF, fit_mixed
-from replicatebe.models.parallel import fit_parallel
 
 TREATMENTS = {"T": "Test", "R": "Reference"}
 _LOGS = "{:.6f}".format

@@ -41,7 +41,7 @@ from replicatebe.data.analysis_set import AnalysisSet, Design, Reading
 from replicatebe.data.endpoints import Endpoint
 from replicatebe.data.selection import Variant, vary
 from replicatebe.engine.statistics import REFERENCE, TEST
-from replicatebe.models.components import optional_cv
+from replicatebe.models.estimates import optional_cv
 from replicatebe.models.inference import Difference
 from replicatebe.rules.estimates import within_variance
 from replicatebe.rules.rule import Rule, for_endpoint, regulation

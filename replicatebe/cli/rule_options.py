@@ -12,59 +12,39 @@ RULES = (
 )
 PANEL = "Model and rule"
 
-Model = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="C, B, A, welch or pooled.", rich_help_panel=PANEL),
-]
+
+def _flag(explanation: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=explanation, metavar=metavar, rich_help_panel=PANEL)
+
+
+Model = Annotated[str | None, _flag("C, B, A, welch or pooled.", metavar="NAME")]
 Df = Annotated[
     str | None,
-    typer.Option(
-        "--df",
-        metavar="NAME",
-        help="satterthwaite, containment, kenward-roger or kenward-roger-linear.",
-        rich_help_panel=PANEL,
-    ),
+    _flag("satterthwaite, containment, kenward-roger or kenward-roger-linear.", metavar="NAME"),
 ]
 Covariance = Annotated[
     str | None,
-    typer.Option(
+    _flag(
+        "Model C's structure between subjects: csh (the default), 'fa0(1)' or unbounded.",
         metavar="NAME",
-        help="Model C's structure between subjects: csh (the default), 'fa0(1)' or unbounded.",
-        rich_help_panel=PANEL,
     ),
 ]
 Within = Annotated[
     str | None,
-    typer.Option(
-        metavar="NAME",
-        help="Model C's within-subject variances: separate (the default) or common.",
-        rich_help_panel=PANEL,
-    ),
+    _flag("Model C's within-subject variances: separate (the default) or common.", metavar="NAME"),
 ]
 Fixed = Annotated[
     str | None,
-    typer.Option(
-        metavar="FORMULA",
-        help="All the fixed effects, as in 'sequence + period + treatment + weight'.",
-        rich_help_panel=PANEL,
+    _flag(
+        "All the fixed effects, as in 'sequence + period + treatment + weight'.", metavar="FORMULA"
     ),
 ]
-Alpha = Annotated[
-    float, typer.Option(help="The level of each one-sided test.", rich_help_panel=PANEL)
-]
+Alpha = Annotated[float, _flag("The level of each one-sided test.")]
 Limits = Annotated[
-    tuple[float, float] | None,
-    typer.Option(
-        metavar="LOW HIGH", help="Your own limits, such as 0.75 1.3333.", rich_help_panel=PANEL
-    ),
+    tuple[float, float] | None, _flag("Your own limits, such as 0.75 1.3333.", metavar="LOW HIGH")
 ]
 RequireBoth = Annotated[
-    bool,
-    typer.Option(
-        "--require-both",
-        help="Leave subjects who lack Test or Reference out of the interval.",
-        rich_help_panel=PANEL,
-    ),
+    bool, _flag("Leave subjects who lack Test or Reference out of the interval.", "--require-both")
 ]
 
 

@@ -11,7 +11,7 @@ from replicatebe.cli import planning
 from replicatebe.cli import rule_options as flags
 from replicatebe.cli.builders import built_from
 from replicatebe.cli.output import Json, Report, WriteData, answer
-from replicatebe.cli.planning_options import (
+from replicatebe.cli.planning import (
     Correlation,
     Draw,
     JointEndpoints,

@@ -33,7 +33,12 @@ class Student:
         return self.estimate - half, self.estimate + half
 
 
-def welch_df(*groups: Floats) -> float:
+def welch_se(*groups: Floats) -> Floats:
+    """Give the standard error of a sum or difference of the groups' means, along the last axis."""
+    return np.sqrt(sum(group.var(axis=-1, ddof=1) / group.shape[-1] for group in groups))
+
+
+def _welch_df(*groups: Floats) -> float:
     """Give Satterthwaite's df for a sum or difference of the groups' means."""
     variances = np.array([group.var(ddof=1) / group.size for group in groups])
     uncertainty = np.diag(2 * variances**2 / [group.size - 1 for group in groups])
@@ -42,15 +47,10 @@ def welch_df(*groups: Floats) -> float:
 
 RESAMPLES = 9_999  # so that alpha * (resamples + 1) is whole at the usual levels
 CHUNK_CELLS = 500_000
+Draw = Callable[[np.random.Generator, int], Floats]
 
 
-def replicate(
-    draw: Callable[[np.random.Generator, int], Floats],
-    cells: int,
-    count: int,
-    seed: int,
-    name: str = "resamples",
-) -> Floats:
+def replicate(draw: Draw, cells: int, count: int, seed: int, name: str = "resamples") -> Floats:
     """Give count sorted values of draw(generator, how many), each of which needs cells numbers."""
     count = count_within(name, count, 99, 10_000_000)
     generator = np.random.default_rng(_checks.whole("seed", seed, 0))
@@ -105,6 +105,27 @@ class Studentised:
         high = quantile(self.statistics, 1 - tail, up=True)
         low = quantile(self.statistics, tail, up=False)
         return self.estimate - high * self.se, self.estimate - low * self.se
+
+
+def pivot_for(
+    estimate: float,
+    se: float,
+    groups: tuple[Floats, ...],
+    bounds: tuple[float, float],
+    resampling: tuple[Draw, int, int] | None,
+) -> tuple[Student | Studentised, dict[str, float]]:
+    """Refer a t statistic to Welch's t or to resamples. Also give the details of the result.
+
+    resampling: what draws the statistics, how many of them, and the seed.
+    """
+    t_lower, t_upper = ((estimate - bound) / se for bound in bounds)
+    details = {"se": se, "t_lower": t_lower, "t_upper": t_upper}
+    if resampling is None:
+        df = _welch_df(*groups)
+        return Student(estimate, se, df), details | {"df": df}
+    draw, resamples, seed = resampling
+    statistics = replicate(draw, sum(group.size for group in groups), resamples, seed)
+    return Studentised(estimate, se, statistics), details | {"resamples": resamples, "seed": seed}
 
 
 @dataclass(frozen=True, eq=False)

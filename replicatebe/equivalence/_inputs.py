@@ -150,6 +150,14 @@ class Crossover:
         """Give each subject's values of one treatment, which all must have had equally often."""
         return self.values[given].reshape(len(self.values), -1)
 
+    def pairs(self) -> Floats:
+        """Give each subject's Test and Reference in a 2x2, as (subjects, 2)."""
+        return np.hstack([self.under(self.test), self.under(~self.test)])
+
+    def result_fields(self, *warnings: str) -> dict[str, Any]:
+        """Give the fields of a result that describe the study, with any further warnings."""
+        return {"n": self.sizes, "excluded": self.excluded, "warnings": self.warnings + warnings}
+
     def half_differences(self) -> tuple[Floats, ...]:
         """Give half of period 1 less period 2, in TR and in RT. The two differ by T - R."""
         return self.by_sequence((self.values[:, 0] - self.values[:, 1]) / 2)

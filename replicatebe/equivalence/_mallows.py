@@ -73,7 +73,7 @@ def mallows_test(
     else:
         if study.is_two_by_two:
             # Without period effects both sequences give pairs (T, R) from one distribution.
-            pairs = np.hstack([study.under(study.test), study.under(~study.test)])
+            pairs = study.pairs()
             study = replace(study, values=pairs, test=np.tile([True, False], (len(pairs), 1)))
             strata = (len(pairs),)
         comparisons = [(study.test, ~study.test, 1.0)]
@@ -177,27 +177,25 @@ def _test(
         )
     bootstrap = Percentile(draws)
     details: dict[str, float] = {"trim": trim, "resamples": resamples, "seed": seed}
-    warnings = study.warnings
+    warnings = []
     if method == "bca":
         jackknife = np.array([without(row) for row in range(len(values))])
         bootstrap = bca(draws, observed, np.split(jackknife, np.cumsum(strata)[:-1]))
         details |= {"bias": bootstrap.bias, "acceleration": bootstrap.acceleration}
         if bootstrap.interval(alpha)[1] < observed:
-            warnings += (
+            warnings.append(
                 "The bias correction is so large that the upper bound lies below the estimate. "
-                'Compare method="percentile".',
+                'Compare method="percentile".'
             )
     return DistanceResult(
         method=f"Mallows {'BCa' if method == 'bca' else method} test of {title}",
         quantity="Mallows distance",
         estimate=math.sqrt(observed),
-        n=study.sizes,
         bounds=(0.0, margin),
         alpha=alpha,
         pvalue=_pvalue(bootstrap, margin),
         details=details,
-        excluded=study.excluded,
-        warnings=warnings,
+        **study.result_fields(*warnings),
         _interval=partial(_roots, bootstrap),
         _pvalue=partial(_pvalue, bootstrap),
     )

@@ -1,31 +1,28 @@
 """Methods based on a t statistic for means or geometric means.
 
 Samples get two one-sided t tests, with or without the bootstrap. A fit's estimate, standard error
-and degrees of freedom give Westlake's and Hsu's intervals, and a posterior probability.
+and degrees of freedom give Westlake's and Hsu's intervals, and a posterior probability. A 2x2
+crossover gets the tests of the scaled difference and of carry-over.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal, Protocol, runtime_checkable
+from typing import Literal, Protocol, Unpack, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
+from scipy import optimize, stats
 
 from replicatebe import _checks
 from replicatebe._arrays import Floats
 from replicatebe._errors import ConvergenceError, InputError
+from replicatebe.data.options import StudyOptions
+from replicatebe.data.source import Frame
 from replicatebe.equivalence import _inputs as check
-from replicatebe.equivalence._inference import (
-    RESAMPLES,
-    Student,
-    Studentised,
-    redraw,
-    replicate,
-    welch_df,
-)
-from replicatebe.equivalence._results import Result, both_sides, exponentiated
+from replicatebe.equivalence._inference import RESAMPLES, Student, pivot_for, redraw, welch_se
+from replicatebe.equivalence._inputs import Crossover, two_by_two
+from replicatebe.equivalence._results import Result, as_ratio, both_sides
 
 
 def bootstrap_tost(
@@ -70,15 +67,8 @@ def log_tost(
     logs = tuple(np.log(group) for group in groups)
     bootstrap = (resamples, seed) if method == "bootstrap" else None
     result = _tost(logs, paired, (math.log(lower), math.log(upper)), alpha, bootstrap)
-    return replace(
-        result,
-        method=f"{result.method}, on logs",
-        quantity="ratio of geometric means",
-        estimate=math.exp(result.estimate),
-        bounds=(lower, upper),
-        _interval=partial(exponentiated, result._interval),
-        _ratio=True,
-    )
+    result = replace(result, method=f"{result.method}, on logs")
+    return as_ratio(result, "ratio of geometric means", (lower, upper))
 
 
 def _tost(
@@ -96,20 +86,9 @@ def _tost(
             f"The {'differences' if paired else 'values'} do not vary, so there is no standard "
             "error to test against. Check that these are the measured values."
         )
-    details = {
-        "se": se,
-        "t_lower": (estimate - bounds[0]) / se,
-        "t_upper": (estimate - bounds[1]) / se,
-    }
-    pivot: Student | Studentised
-    if bootstrap is None:
-        pivot = Student(estimate, se, welch_df(*groups))
-        details["df"] = pivot.df
-    else:
-        size = sum(group.size for group in groups)
-        draw = partial(_resampled_t, [group - group.mean() for group in groups])
-        pivot = Studentised(estimate, se, replicate(draw, size, *bootstrap))
-        details |= {"resamples": bootstrap[0], "seed": bootstrap[1]}
+    draw = partial(_resampled_t, [group - group.mean() for group in groups])
+    resampling = (draw, *bootstrap) if bootstrap else None
+    pivot, details = pivot_for(estimate, se, groups, bounds, resampling)
     design = check.sampling_design(given, paired)
     return Result(
         method=f"{'Bootstrap t' if bootstrap else 't'} TOST, {design}",
@@ -127,8 +106,7 @@ def _tost(
 def _contrast(*groups: Floats) -> tuple[Floats, Floats]:
     """Give the first mean less any second, and its standard error, along the last axis."""
     means = [group.mean(axis=-1) for group in groups]
-    variance = sum(group.var(axis=-1, ddof=1) / group.shape[-1] for group in groups)
-    return means[0] - sum(means[1:]), np.sqrt(variance)
+    return means[0] - sum(means[1:]), welch_se(*groups)
 
 
 def _resampled_t(centred: list[Floats], generator: np.random.Generator, count: int) -> Floats:
@@ -204,3 +182,151 @@ def _fitted_contrast(fit: Fitted) -> Student:
         )
     se, df = check.positive("The fit's se", fit.se), check.positive("The fit's df", fit.df)
     return Student(fit.estimate, se, df)
+
+
+LARGEST_T = 10_000  # not far beyond this, SciPy's noncentral t fails
+CARRYOVER_WARNING = (
+    "Do not let a carry-over test steer the analysis. In a 2x2 it cannot tell carry-over from a "
+    "difference between the sequences, and falling back on period 1 inflates the type I error."
+)
+
+
+def scaled_difference_test(
+    data: Frame,
+    response: str,
+    *,
+    margin: float,
+    alpha: float = 0.05,
+    **options: Unpack[StudyOptions],
+) -> Result:
+    """Test by two noncentral t tests that |T - R| on logs is below margin within-subject SDs."""
+    margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
+    study = two_by_two(data, response, options)
+    difference, sd = _pooled(study.half_differences(), study)
+    scaled = _Scaled(difference, sd * math.sqrt(2))  # half a difference has half the variance
+    return Result(
+        method=f"Noncentral t TOST of {response}, 2x2 crossover",
+        quantity="(T - R) / within-subject SD",
+        estimate=difference.estimate / scaled.sd,
+        bounds=(-margin, margin),
+        alpha=alpha,
+        **both_sides(scaled.above(-margin), scaled.below(margin)),
+        details={"t": scaled.t, "df": difference.df, "sd": scaled.sd},
+        **study.result_fields(),
+        _interval=scaled.interval,
+    )
+
+
+def grizzle_carryover(
+    data: Frame, response: str, *, alpha: float = 0.10, **options: Unpack[StudyOptions]
+) -> Result:
+    """Test whether carry-over differs between the treatments, from each subject's total of logs.
+
+    The test is two-sided. passed means that no difference was detected, not that there is none.
+    """
+    alpha = _checks.alpha(alpha)
+    study = two_by_two(data, response, options)
+    carryover, _ = _pooled(study.by_sequence(study.values.sum(axis=1)), study)
+    return Result(
+        method=f"Grizzle's carry-over test of {response}",
+        quantity="carry-over, T - R",
+        estimate=carryover.estimate,
+        hypothesis="no-difference",
+        bounds=(0.0, 0.0),
+        alpha=alpha,
+        pvalue=2 * min(carryover.pvalues(0)),
+        details={"se": carryover.se, "df": carryover.df},
+        **study.result_fields(CARRYOVER_WARNING),
+        _interval=carryover.interval,
+    )
+
+
+def wellek_carryover(
+    data: Frame,
+    response: str,
+    *,
+    margin: float,
+    alpha: float = 0.05,
+    **options: Unpack[StudyOptions],
+) -> Result:
+    """Test by the noncentral F that carry-over is below margin SDs of a subject's total of logs.
+
+    This is more powerful than two one-sided tests, so it can pass while ci() crosses a bound.
+    """
+    margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
+    study = two_by_two(data, response, options)
+    scaled = _Scaled(*_pooled(study.by_sequence(study.values.sum(axis=1)), study))
+    return Result(
+        method=f"Wellek's carry-over test of {response}",
+        quantity="carry-over / SD of totals",
+        estimate=scaled.difference.estimate / scaled.sd,
+        bounds=(-margin, margin),
+        alpha=alpha,
+        pvalue=scaled.within(margin),
+        details={"t": scaled.t, "df": scaled.difference.df, "sd": scaled.sd},
+        **study.result_fields(CARRYOVER_WARNING),
+        _interval=scaled.interval,
+    )
+
+
+def _pooled(sequences: tuple[Floats, ...], study: Crossover) -> tuple[Student, float]:
+    """Compare the means of the two sequences, and give their pooled SD."""
+    first, second = sequences
+    df = first.size + second.size - 2
+    sd = math.sqrt((first.size * first.var() + second.size * second.var()) / df)
+    estimate = float(first.mean() - second.mean())
+    se = sd * math.sqrt(1 / first.size + 1 / second.size)
+    if check.is_noise(sd, study.values) or abs(estimate) > LARGEST_T * se:
+        raise InputError(
+            "The subjects of each sequence do not vary, or hardly, so there is no standard "
+            "deviation to test against. Check that these are the measured values."
+        )
+    return Student(estimate, se, df), sd
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    """A difference in units of the SD behind its standard error, so that t is noncentral."""
+
+    difference: Student
+    sd: float
+
+    @property
+    def t(self) -> float:
+        return self.difference.estimate / self.difference.se
+
+    def _noncentrality(self, effect: float) -> float:
+        return effect * self.sd / self.difference.se
+
+    def below(self, effect: float) -> float:
+        """Give the chance of a smaller t, were this the true effect."""
+        return _nct_cdf(self.t, self.difference.df, self._noncentrality(effect))
+
+    def above(self, effect: float) -> float:
+        """Give the chance of a larger t, were this the true effect."""
+        return _nct_cdf(-self.t, self.difference.df, -self._noncentrality(effect))
+
+    def within(self, effect: float) -> float:
+        """Give the chance of a t nearer to 0: the noncentral F's distribution function at t^2."""
+        size, shift = abs(self.t), self._noncentrality(effect)
+        near, far = (_nct_cdf(t, self.difference.df, shift) for t in (size, -size))
+        return max(0.0, near - far)
+
+    def interval(self, tail: float) -> tuple[float, float]:
+        """Give the effects that put the observed t in neither tail."""
+        df, unit = self.difference.df, self._noncentrality(1)
+        return -_upper_limit(-self.t, df, tail) / unit, _upper_limit(self.t, df, tail) / unit
+
+
+def _nct_cdf(t: float, df: float, shift: float) -> float:
+    value = float(stats.nct.cdf(t, df, shift))
+    # SciPy gives NaN in some far tails, where the answer is 0 or 1 to within rounding.
+    return float(t > shift) if math.isnan(value) else value
+
+
+def _upper_limit(t: float, df: float, tail: float) -> float:
+    """Find the noncentrality that leaves tail below t."""
+    reach = 1.0
+    while not _nct_cdf(t, df, t + reach) < tail < _nct_cdf(t, df, t - reach):
+        reach *= 2
+    return optimize.brentq(lambda shift: _nct_cdf(t, df, shift) - tail, t - reach, t + reach)

@@ -52,7 +52,6 @@ def population_test(
         f"{'reference' if criterion.scaled else 'constant'}-scaled",
         quantity="criterion",
         estimate=criterion.estimate,
-        n=study.sizes,
         bounds=(-math.inf, margin),
         alpha=alpha,
         pvalue=criterion.pvalue(margin),
@@ -62,8 +61,7 @@ def population_test(
             "variance_reference": float(criterion.totals[1]),
             "linearised_bound": criterion.bound(margin, alpha, 1),
         },
-        excluded=study.excluded,
-        warnings=study.warnings + (() if close else (too_far,)),
+        **study.result_fields(*([] if close else [too_far])),
         _interval=criterion.interval,
         _pvalue=criterion.pvalue,
         _constraint_met=close,
@@ -86,7 +84,7 @@ def kullback_leibler_test(
     """
     margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     study = two_by_two(data, response, options)
-    pairs = np.hstack([study.under(study.test), study.under(~study.test)])
+    pairs = study.pairs()
     _require_variation(np.diagonal(_moments(pairs, study.sizes)[1]), study)
 
     def resampled(generator: np.random.Generator, count: int) -> Floats:
@@ -97,13 +95,11 @@ def kullback_leibler_test(
         method=f"Kullback-Leibler test of {response}",
         quantity="divergence",
         estimate=float(_divergence(pairs, study.sizes)),
-        n=study.sizes,
         bounds=(0.0, margin),
         alpha=alpha,
         pvalue=bootstrap.pvalue(margin),
         details={"resamples": resamples, "seed": seed},
-        excluded=study.excluded,
-        warnings=study.warnings,
+        **study.result_fields(),
         _interval=partial(clipped, bootstrap.interval, 0, math.inf),
         _pvalue=bootstrap.pvalue,
     )

@@ -25,19 +25,20 @@ from replicatebe.equivalence._inference import (
     RESAMPLES,
     Percentile,
     Student,
-    Studentised,
+    pivot_for,
     redraw,
     replicate,
-    welch_df,
+    welch_se,
 )
 from replicatebe.equivalence._inputs import two_by_two
 from replicatebe.equivalence._results import (
     Estimate,
     Interval,
     Result,
+    as_ratio,
     both_sides,
     clipped,
-    exponentiated,
+    transformed,
 )
 
 EXACT_BELOW = 50  # R's rule, as is the normal approximation whenever there are ties
@@ -90,20 +91,9 @@ def wilcoxon_crossover(
         result,
         method=f"Wilcoxon TOST of {response}, 2x2 crossover",
         quantity="Hodges-Lehmann T - R",
-        n=study.sizes,
-        excluded=study.excluded,
-        warnings=study.warnings + result.warnings,
+        **study.result_fields(*result.warnings),
     )
-    if scale == "difference":
-        return result
-    return replace(
-        result,
-        quantity="Hodges-Lehmann T/R",
-        estimate=math.exp(result.estimate),
-        bounds=bounds,
-        _interval=partial(exponentiated, result._interval),
-        _ratio=True,
-    )
+    return result if scale == "difference" else as_ratio(result, "Hodges-Lehmann T/R", bounds)
 
 
 def decimals(*groups: Floats) -> int:
@@ -230,17 +220,9 @@ def brunner_munzel(
             "The samples do not overlap, or all values are equal, so the Brunner-Munzel standard "
             "error is 0. Test a shift with wilcoxon_tost instead."
         )
-    details = {"se": se, "t_lower": (estimate - lower) / se, "t_upper": (estimate - upper) / se}
-    pivot: Student | Studentised
-    if method == "t":
-        pivot = Student(estimate, se, welch_df(*placements))
-        details["df"] = pivot.df
-    else:
-        draw = partial(_permuted_t, np.concatenate([first, second]), first.size)
-        pivot = Studentised(
-            estimate, se, replicate(draw, first.size + second.size, resamples, seed)
-        )
-        details |= {"resamples": resamples, "seed": seed}
+    draw = partial(_permuted_t, np.concatenate([first, second]), first.size)
+    resampling = None if method == "t" else (draw, resamples, seed)
+    pivot, details = pivot_for(estimate, se, placements, (lower, upper), resampling)
     (over_lower, under_lower), (over_upper, under_upper) = map(pivot.pvalues, (lower, upper))
     if hypothesis == "equivalence":
         pvalues = both_sides(over_lower, under_upper)
@@ -290,7 +272,7 @@ def rank_effect(
     details: dict[str, float]
     if method == "fisher":
         details = {"se": _null_se(*sizes)}
-        interval = partial(_from_fisher, Student(math.atanh(r), details["se"]))
+        interval = partial(transformed, math.tanh, Student(math.atanh(r), details["se"]).interval)
     else:
         details = {"resamples": resamples, "seed": seed}
         draws = replicate(partial(_resampled_r, groups), sum(sizes), resamples, seed)
@@ -302,7 +284,7 @@ def rank_effect(
         estimate=_convert(r, measure),
         n=sizes,
         details=details,
-        _interval=partial(_converted, interval, measure),
+        _interval=partial(transformed, partial(_convert, measure=measure), interval),
     )
 
 
@@ -314,8 +296,7 @@ def _placements(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 
 def _relative_effect(*placements: Floats) -> tuple[Floats, Floats]:
-    variance = sum(share.var(axis=-1, ddof=1) / share.shape[-1] for share in placements)
-    return placements[0].mean(axis=-1), np.sqrt(variance)
+    return placements[0].mean(axis=-1), welch_se(*placements)
 
 
 def _permuted_t(pooled: Floats, n: int, generator: np.random.Generator, count: int) -> Floats:
@@ -345,17 +326,7 @@ def _null_se(n: int, m: int | None = None) -> float:
     return math.sqrt((n + m + 1) / (3 * n * m))
 
 
-def _from_fisher(z: Student, tail: float) -> tuple[float, float]:
-    lower, upper = z.interval(tail)
-    return math.tanh(lower), math.tanh(upper)
-
-
 def _convert(r: float, measure: str) -> float:
     if measure == "odds":
         return (1 + r) / (1 - r) if r < 1 else math.inf
     return (1 + r) / 2 if measure == "concordance" else r
-
-
-def _converted(interval: Interval, measure: str, tail: float) -> tuple[float, float]:
-    lower, upper = interval(tail)
-    return _convert(lower, measure), _convert(upper, measure)

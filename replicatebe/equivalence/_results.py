@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -19,10 +20,12 @@ from replicatebe.equivalence._inputs import numbers, positive
 Interval = Callable[[float], tuple[float, float]]
 
 
-def exponentiated(interval: Interval, tail: float) -> tuple[float, float]:
-    """Turn an interval for a difference of logs into one for a ratio."""
+def transformed(
+    function: Callable[[float], float], interval: Interval, tail: float
+) -> tuple[float, float]:
+    """Put an interval on another scale, by an increasing function."""
     with np.errstate(over="ignore"):
-        lower, upper = np.exp(interval(tail))
+        lower, upper = map(function, interval(tail))
     return lower, upper
 
 
@@ -147,3 +150,15 @@ def both_sides(lower: float, upper: float) -> dict[str, Any]:
     """Give a Result's p-values from two one-sided tests, both of which must reject."""
     lower, upper = float(lower), float(upper)
     return {"pvalue": max(lower, upper), "pvalue_lower": lower, "pvalue_upper": upper}
+
+
+def as_ratio(result: Result, quantity: str, bounds: tuple[float, float]) -> Result:
+    """Restate a test of a difference of logs as one of a ratio, whose bounds are given."""
+    return replace(
+        result,
+        quantity=quantity,
+        estimate=math.exp(result.estimate),
+        bounds=bounds,
+        _interval=partial(transformed, np.exp, result._interval),
+        _ratio=True,
+    )

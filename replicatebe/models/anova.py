@@ -1,4 +1,4 @@
-"""EMA's Method A: subjects as fixed effects, and one residual variance."""
+"""The models that need no iteration: EMA's Method A, and the pooled and Welch's t tests."""
 
 import functools
 
@@ -7,11 +7,11 @@ import pandas as pd
 from scipy import special
 
 from replicatebe._arrays import Bools, Floats
-from replicatebe.engine.statistics import LeastSquares, Statistics
-from replicatebe.models.components import Variances
-from replicatebe.models.estimates import Estimates, Outcome
+from replicatebe.engine.degrees_of_freedom import satterthwaite
+from replicatebe.engine.statistics import ALIASED, LeastSquares, Statistics
+from replicatebe.models.estimates import Estimates, Outcome, Variances
 from replicatebe.models.inference import Difference
-from replicatebe.models.matrices import ModelMatrices, regress_within_subjects
+from replicatebe.models.matrices import ModelMatrices, regress_overall, regress_within_subjects
 
 
 def mean_square(fitted: LeastSquares, df: Floats) -> Floats:
@@ -19,16 +19,17 @@ def mean_square(fitted: LeastSquares, df: Floats) -> Floats:
     return fitted.residual / np.where((df > 0) & (fitted.residual > 0), df, np.nan)
 
 
-def last_effect(fitted: LeastSquares, df: Floats) -> Difference:
-    """Give the treatment effect of regressions that have it last, or NaN where there is none."""
+def batch_difference(statistics: Statistics, model: str = "A") -> Difference:
+    """Fit Method A or either t test to a batch whose last effect is the treatment."""
+    if model == "welch":
+        sizes, means, variances, uncertainty = _arms(statistics)
+        variance = (variances / sizes).sum(axis=0)
+        df = satterthwaite(variance, 1 / sizes, uncertainty)
+        return Difference(means[0] - means[1] + 0 * variance, np.sqrt(variance), df)
+    fitted, df = (regress_within_subjects if model == "A" else regress_overall)(statistics)
     variance = np.where(fitted.kept[-1], mean_square(fitted, df) * fitted.inverse[-1, -1], np.nan)
-    absent = 0 * variance
+    absent = 0 * variance  # NaN where there is no estimate
     return Difference(fitted.coefficients[-1] + absent, np.sqrt(variance), df + absent)
-
-
-def batch_difference(statistics: Statistics) -> Difference:
-    """Fit Method A to a batch whose last effect is the treatment."""
-    return last_effect(*regress_within_subjects(statistics))
 
 
 def require_residual(matrices: ModelMatrices, fitted: LeastSquares, df: Floats) -> float:
@@ -150,3 +151,64 @@ def _synthesized_error(
     share = of_hypothesis * matrices.between_df / (counts.sum() - explained)
     parts = np.array([share * subjects, (1 - share) * residual])
     return parts.sum(), parts.sum() ** 2 / (parts**2 / [matrices.between_df, estimates.df]).sum()
+
+
+# The intercept and the treatment effect, from the means of Test and Reference.
+_FROM_MEANS = np.array([[0.0, 1], [1, -1]])
+
+
+def _arms(statistics: Statistics) -> tuple[Floats, Floats, Floats, Floats]:
+    """Give each arm's size, mean and variance (2, studies), and the variances' covariance."""
+    classes = len(statistics.subjects)
+    moments = statistics.products[2:].reshape(3, classes, *statistics.products.shape[1:])
+    arms = moments[::2].sum(axis=1)
+    sizes, sums, squares = arms[:, 0, 0], arms[:, 0, -1], arms[:, -1, -1]
+    sizes = np.where(sizes > 1, sizes, np.nan)
+    spread = squares - sums**2 / sizes
+    variances = np.where(spread > ALIASED * squares, spread, np.nan) / (sizes - 1)
+    uncertainty = np.eye(2)[:, :, None] * (2 * variances**2 / (sizes - 1))[None]
+    return sizes, sums / sizes, variances, uncertainty
+
+
+def fit_parallel(matrices: ModelMatrices, model: str) -> Outcome:
+    """Fit one study."""
+    matrices.require_treatment_effect()
+    if model == "pooled":
+        fitted, df = regress_overall(matrices.statistics)
+        test = reference = require_residual(matrices, fitted, df)
+        coefficients, covariance = fitted.coefficients[:, 0], test * fitted.inverse[..., 0]
+        estimates = Estimates(
+            matrices=matrices, coefficients=coefficients, covariance=covariance, df=float(df[0])
+        )
+    else:
+        sizes, means, variances, uncertainty = (a[..., 0] for a in _arms(matrices.statistics))
+        if np.isnan(variances).any():
+            raise matrices.too_few_subjects() if np.isnan(sizes).any() else matrices.no_variation()
+        from_means = np.linalg.solve(matrices.shifted(np.eye(2)), _FROM_MEANS)
+        slopes = np.einsum("ia,ja,a->aij", from_means, from_means, 1 / sizes)
+        estimates = Estimates(
+            matrices=matrices,
+            coefficients=from_means @ means,
+            covariance=np.tensordot(variances, slopes, 1),
+            slopes=slopes,
+            uncertainty=uncertainty,
+        )
+        test, reference = map(float, variances)
+    return Outcome(
+        estimates=estimates,
+        variances=Variances(total_test=test, total_reference=reference),
+        residuals=functools.partial(_parallel_residuals, estimates, test, reference),
+    )
+
+
+def _parallel_residuals(
+    estimates: Estimates, test: float, reference: float
+) -> tuple[Floats, Floats, Floats]:
+    matrices = estimates.matrices
+    columns = matrices.columns[matrices.observed]
+    x, y = columns[:, :-1], columns[:, -1]
+    fitted = x @ estimates.coefficients
+    variance = np.where(matrices.study.test[matrices.observed], test, reference)
+    spread = variance - ((x @ estimates.covariance) * x).sum(axis=1)
+    studentized = (y - fitted) / np.sqrt(np.where(spread > 1e-9 * variance, spread, np.nan))
+    return fitted, fitted, studentized

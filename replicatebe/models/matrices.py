@@ -30,6 +30,12 @@ def regress(statistics: Statistics, weights: Floats) -> LeastSquares:
     return least_squares(np.einsum("k,kijb->ijb", weights, statistics.products), scale)
 
 
+def regress_overall(statistics: Statistics) -> tuple[LeastSquares, Floats]:
+    """Regress without regard to subjects, as for parallel groups; give the residual df."""
+    fitted = regress(statistics, overall(statistics))
+    return fitted, statistics.doses.sum(axis=0) @ statistics.subjects - fitted.kept.sum(axis=0)
+
+
 def regress_within_subjects(statistics: Statistics) -> tuple[LeastSquares, Floats]:
     """Regress with a fixed effect for every subject, as Method A does; give the residual df."""
     weights, count = within_subjects(statistics)

@@ -14,8 +14,7 @@ from replicatebe.engine.solution import FDA, METHOD_B, Solution, Status, Structu
 from replicatebe.engine.start import Start, by_moments
 from replicatebe.engine.statistics import Blocks, Statistics, blocks_of
 from replicatebe.models.choice import Method
-from replicatebe.models.components import Components
-from replicatebe.models.estimates import Estimates, Outcome
+from replicatebe.models.estimates import Components, Estimates, Outcome
 from replicatebe.models.inference import Difference
 from replicatebe.models.matrices import ModelMatrices, regress, regress_within_subjects
 

@@ -158,11 +158,9 @@ def _worst_case(spec: SimulationSpec, assumed: Adjustment, executor: Executor | 
     screen = dataclasses.replace(spec.fastest(), runs=few)
     cvs = [switching_cv(spec.endpoints[0].rule), *SCREENED_CVS]
     cv = max(cvs, key=lambda cv: run(with_true_cv(screen, cv), executor).counts[0])
-    worst = (
-        assumed
-        if cv == spec.design.cv_wr
-        else _adjusted(with_true_cv(spec.fastest(), cv), executor)
-    )
+    worst = assumed
+    if cv != spec.design.cv_wr:
+        worst = _adjusted(with_true_cv(spec.fastest(), cv), executor)
     if assumed.unadjusted_error >= worst.unadjusted_error:
         cv, worst = spec.design.cv_wr, assumed
     alpha = min(worst.alpha, assumed.alpha)

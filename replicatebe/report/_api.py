@@ -15,8 +15,14 @@ from replicatebe.report._concentration_figures import concentration_figures
 from replicatebe.report._concentration_sections import concentration_page
 from replicatebe.report._concentration_tables import concentration_tables
 from replicatebe.report._html import html
-from replicatebe.report._planning import planning_page
-from replicatebe.report._planning_curves import Plan, plan_figures, plan_tables
+from replicatebe.report._planning import planning_page, simulated_page
+from replicatebe.report._planning_curves import (
+    Plan,
+    plan_figures,
+    plan_tables,
+    simulated_figures,
+    simulated_tables,
+)
 from replicatebe.report._study import study_page
 from replicatebe.report._study_figures import study_figures
 from replicatebe.report._study_tables import Analysis, analysed_in_any, endpoints, study_tables
@@ -26,11 +32,6 @@ from replicatebe.report._two_stage import (
     staged_page,
     staged_tables,
     stages_read,
-)
-from replicatebe.report._two_stage_simulation import (
-    simulated_figures,
-    simulated_page,
-    simulated_tables,
 )
 from replicatebe.report._validation import validation_figures, validation_page, validation_tables
 from replicatebe.two_stage.simulation import Simulated

@@ -1,4 +1,4 @@
-"""The report of a power, a type I error, a sample size or an adjusted alpha."""
+"""The report of a power, a type I error, a sample size, an adjusted alpha or a two-stage plan."""
 
 import math
 from collections.abc import Iterator
@@ -26,11 +26,20 @@ from replicatebe.models.choice import TITLES
 from replicatebe.planning.alpha import AdjustedAlpha
 from replicatebe.planning.sample_size import USUAL_FLOOR, SampleSize
 from replicatebe.report import _planning_curves, _provenance
-from replicatebe.report._planning_curves import Plan, plan_figures
+from replicatebe.report._planning_curves import (
+    CURVES,
+    Plan,
+    plan_figures,
+    simulated_figures,
+    simulated_tables,
+)
+from replicatebe.report._two_stage import plan_line, plan_table
 from replicatebe.rules.rule import regulation, unscaled_limits
 from replicatebe.simulation.results import origin
 from replicatebe.simulation.scenario import Scenario
 from replicatebe.simulation.spec import SimulatedEndpoint, SimulationSpec
+from replicatebe.two_stage import protocol
+from replicatebe.two_stage.simulation import Simulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,19 +58,18 @@ def planning_page(result: Plan) -> Document:
     """Lay out the report of a planning result."""
     (finding, *rest), spec = result.conclusions(), result.spec
     tables = _planning_curves.plan_tables(result)
-    opening: list[Block] = [Bullets(result.notes, "Notes"), *assumptions(spec)]
+    opening: list[Block] = [Bullets(result.notes, "Notes"), *_assumptions(spec)]
     if not tables:
         opening += [
             Text(f"No curves are drawn for more than {_planning_curves.LARGEST_STUDY:,} subjects.")
         ]
-    names = {"power": "Assurance" if result.pilot else "Power", "type1_error": "Type I error"}
+    names = CURVES | ({"power": "Assurance"} if result.pilot else {})
     sections = [
         Section(names[key], list(_curve(result, key, names[key], tables[key], figure)))
         for key, figure in plan_figures(result).items()
     ]
     if "margins" in tables:
         sections.insert(0, Section("Room for error", [_margins(result, tables["margins"])]))
-    repeat: list[Block] = [Text("This gives the result again:"), _call(result)]
     titles = dict.fromkeys(regulation(endpoint.rule).title for endpoint in spec.endpoints)
     return Document(
         title="Planning report",
@@ -71,11 +79,37 @@ def planning_page(result: Plan) -> Document:
         or "Calculated from a formula, without simulation.",
         tone="plain",
         opening=opening,
-        sections=[*sections, Section("Provenance", [_provenance.software({}), *repeat])],
+        sections=[*sections, _provenance_section(result)],
     )
 
 
-def assumptions(spec: SimulationSpec) -> Iterator[PrintedTable]:
+def simulated_page(result: Simulated) -> Document:
+    """Lay out the report of a simulated two-stage plan."""
+    finding, *rest = result.conclusions()
+    tables, figures = simulated_tables(result), simulated_figures(result)
+    sizes = Picture("sizes", "The share of the studies that stay within a size.", figures["sizes"])
+    curves = [
+        Section(name, list(_two_stage_curve(result, key, tables[key], figures[key])))
+        for key, name in CURVES.items()
+    ]
+    return Document(
+        title="Two-stage planning report",
+        subtitle=f"{result.spec.design.design} · {protocol.TITLES[result.plan.method]}",
+        finding=finding,
+        explanation=" ".join(rest),
+        tone="plain",
+        opening=[
+            Bullets(result.warnings, "Warnings"),
+            Bullets(result.notes, "Notes"),
+            plan_table(result.plan),
+            Text("The subjects below are those of stage 1."),
+            *_assumptions(result.spec),
+        ],
+        sections=[Section("Total size", [sizes]), *curves, _provenance_section(result)],
+    )
+
+
+def _assumptions(spec: SimulationSpec) -> Iterator[PrintedTable]:
     """Tabulate what a simulation assumed."""
     if not spec.is_joint:
         yield facts(
@@ -171,8 +205,7 @@ def _curve(
     yield Picture(key, f"{caption} {source}", figure)
     if failed:
         source += f" In all, {failed:,} could not be analysed and count as not passing."
-    intervals = [show.span((r.lower, r.upper)) if r.runs else "exact" for r in table.itertuples()]
-    table = table.assign(interval=intervals)
+    table = _with_intervals(table)
     first: ColumnFormat = ("endpoint", "Endpoint", None)
     if not result.spec.is_joint:
         first = ("alpha", "Alpha", show.number)
@@ -192,24 +225,54 @@ def _curve(
     yield printed(key, f"{name} at each point", table, columns, source, "dense")
 
 
-def _call(result: Plan) -> Code:
-    settings = {name: getattr(result, name) or None for name in ("runs", "draw", "uncertain")}
-    settings |= {"seed": result.seed}
-    if isinstance(result, SampleSize):
-        name, settings = "sample_size", {"power": result.target} | settings
-    elif isinstance(result, AdjustedAlpha):
-        name = "adjusted_alpha"
-    else:
-        name = _FUNCTIONS.get(result.quantity, "power")
+def _two_stage_curve(
+    result: Simulated, key: str, table: pd.DataFrame, figure: "Figure"
+) -> Iterator[Block]:
+    is_joint = result.spec.is_joint
+    runs, seed, draw = table.iloc[0][["runs", "seed", "draw"]]
+    source = f"Each point is {origin(runs, seed, draw)}, with the 95% interval of its error."
+    caption = f"{CURVES[key]} against the true CVwR, with CVwT in the assumed proportion to it"
+    yield Picture(key, f"{caption}{', for each endpoint on its own' * is_joint}. {source}", figure)
+    percents = {"ratio": "True ratio", "cv_wr": "CVwR", "probability": CURVES[key]}
+    columns: list[ColumnFormat] = [
+        *[("endpoint", "Endpoint", None)] * is_joint,
+        *((column, heading, show.percent) for column, heading in percents.items()),
+        ("interval", "95% CI", str),
+        ("continued", "Go on", show.percent),
+        ("mean_n", "Mean total", "{:.1f}".format),
+        ("failed", "Not analysed", str),
+    ]
+    yield printed(
+        key, f"{CURVES[key]} at each point", _with_intervals(table), columns, source, "dense"
+    )
+
+
+def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    intervals = [show.span((r.lower, r.upper)) if r.runs else "exact" for r in table.itertuples()]
+    return table.assign(interval=intervals)
+
+
+def _provenance_section(result: Plan | Simulated) -> Section:
     given = result.spec.given
     lines = [
         _provenance.assigned(key, given[key]) for key in ("scenario", "pilot") if given.get(key)
     ]
-    arguments = [
-        "scenario",
-        _provenance.literal(result.rule),
-        *["pilot=pilot"] * bool(result.pilot),
-    ]
+    arguments = ["scenario", _provenance.literal(result.rule)] + ["pilot=pilot"] * bool(
+        result.pilot
+    )
+    settings = {name: getattr(result, name) or None for name in ("runs", "draw", "uncertain")}
+    settings |= {"seed": result.seed}
+    if isinstance(result, Simulated):
+        function, arguments, lines = "plan.simulate", ["scenario"], [plan_line(result.plan), *lines]
+        settings = {name: settings[name] for name in ("runs", "seed", "draw")}
+    elif isinstance(result, SampleSize):
+        function, settings = "rbe.sample_size", {"power": result.target} | settings
+    elif isinstance(result, AdjustedAlpha):
+        function = "rbe.adjusted_alpha"
+    else:
+        function = f"rbe.{_FUNCTIONS.get(result.quantity, 'power')}"
     settings["correlation"] = given.get("correlation")
-    last = _provenance.call(f"result = rbe.{name}", arguments, settings)
-    return Code(_provenance.IMPORT + "\n".join([*lines, last]))
+    lines.append(_provenance.call(f"result = {function}", arguments, settings))
+    code = Code(_provenance.IMPORT + "\n".join(lines))
+    blocks: list[Block] = [_provenance.software({}), Text("This gives the result again:"), code]
+    return Section("Provenance", blocks)

@@ -1,4 +1,7 @@
-"""The power, the type I error and the margins around a planning result, as tables and figures."""
+"""The power, the type I error and the margins around a planning result, as tables and figures.
+
+A two-stage plan has both curves against the true CV, and the distribution of its total size.
+"""
 
 import dataclasses
 import functools
@@ -8,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from replicatebe.planning.alpha import AdjustedAlpha, switching_cv, with_true_cv
-from replicatebe.planning.margins import margins
 from replicatebe.planning.power import power_of
-from replicatebe.planning.sample_size import USUAL_FLOOR, SampleSize
+from replicatebe.planning.sample_size import USUAL_FLOOR, SampleSize, margins
 from replicatebe.report import _drawing as draw
 from replicatebe.rules.decisions import true_upper_limit
 from replicatebe.rules.rule import regulation
 from replicatebe.simulation.results import PassRate
-from replicatebe.simulation.runner import has_closed_form
+from replicatebe.simulation.runner import has_closed_form, on_the_limit
+from replicatebe.simulation.scenario import with_cv_wr
 from replicatebe.simulation.spec import SimulationSpec
+from replicatebe.two_stage.simulation import Simulated, simulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +34,9 @@ FULL_RUNS_UP_TO, LARGEST_STUDY = 50, 2_000
 POINTS, POINTS_WITH_LOSSES = 25, 9
 SIZES = 0.4, 2.0  # times the result's sample size
 CVS, NARROW_CVS = (0.12, 0.60), (0.06, 0.30)
+TWO_STAGE_CVS = (0.10, 0.15, 0.20, 0.25, 0.30, 0.40, 0.50)
+TWO_STAGE_FITTED_RUNS, TWO_STAGE_RUNS_WITH_LOSSES = 20_000, 4_000
+CURVES = {"power": "Power", "type1_error": "Type I error"}
 
 
 def on_limit(result: Plan) -> bool:
@@ -143,6 +150,39 @@ def _variabilities(spec: SimulationSpec, count: int) -> list[SimulationSpec]:
     return [with_true_cv(spec, cv) for cv in sorted(cvs)]
 
 
+@functools.lru_cache(maxsize=4)  # the page, `tables` and `figures` all want the same points
+def _simulated_curves(result: Simulated) -> dict[str, pd.DataFrame]:
+    spec, rows = result.spec, {key: list[dict[str, object]]() for key in CURVES}
+    most = TWO_STAGE_RUNS_WITH_LOSSES if spec.draw == "subjects" else TWO_STAGE_FITTED_RUNS
+    spec = dataclasses.replace(
+        spec, runs=min(QUICK_RUNS if has_closed_form(spec) else most, spec.runs), keep="none"
+    )
+    for endpoint in spec.endpoints:
+        ratio = endpoint.scenario.ratio if result.quantity == "power" else result.plan.ratio
+        for cv in TWO_STAGE_CVS:
+            truth = dataclasses.replace(with_cv_wr(endpoint.scenario, cv), ratio=ratio)
+            alone = spec.alone(endpoint._replace(scenario=truth))
+            for key, point in ("power", alone), ("type1_error", on_the_limit(alone)):
+                outcome = simulated(result.plan, point)
+                figures = ("probability", "continued", "mean_n", "runs", "failed", "seed", "draw")
+                rows[key].append(
+                    {"endpoint": endpoint.name, "alpha": endpoint.rule.alpha, "cv_wr": cv}
+                    | {"ratio": float(point.design.ratio)}
+                    | dict(zip(("lower", "upper"), outcome.ci(), strict=True))
+                    | {name: getattr(outcome, name) for name in figures}
+                )
+    return {key: pd.DataFrame(points) for key, points in rows.items()}
+
+
+def simulated_tables(result: Simulated) -> dict[str, pd.DataFrame]:
+    """Give the share of each total size, and the points of both curves."""
+    totals = np.flatnonzero(result.n_counts)
+    sizes = pd.DataFrame({"n": totals, "share": result.n_counts[totals] / result.runs})
+    return {"sizes": sizes} | {
+        key: table.copy() for key, table in _simulated_curves(result).items()
+    }
+
+
 STYLES = ((draw.BLUE, "-"), (draw.ORANGE, "--"), (draw.GREY, "-."), (draw.INK, ":"))
 
 
@@ -154,23 +194,45 @@ def plan_figures(result: Plan) -> dict[str, "Figure"]:
     name = "Assurance" if result.pilot else "Power"
     with draw.house_style():
         if on_limit(result):
-            first = curve(tables["power"], "ratio", "True ratio, Test / Reference (%)", name)
+            first = _curve(tables["power"], "ratio", "True ratio, Test / Reference (%)", name)
         else:
-            first = curve(tables["power"], "n", "Subjects dosed", name)
+            first = _curve(tables["power"], "n", "Subjects dosed", name)
             first.axes[0].xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-            mark(first, sum(spec.design.sizes), _result_probability(result))
+            _mark(first, sum(spec.design.sizes), _result_probability(result))
         first.axes[0].set_ylim(0, 102)
         if isinstance(result, SampleSize):
-            reference_line(first, result.target, "Target")
-        second = curve(tables["type1_error"], "cv_wr", "True CVwR (%)", "Type I error")
+            _reference_line(first, result.target, "Target")
+        second = _curve(tables["type1_error"], "cv_wr", "True CVwR (%)", "Type I error")
         for alpha in {endpoint.rule.alpha for endpoint in spec.endpoints}:
-            reference_line(second, alpha, "Nominal alpha")
+            _reference_line(second, alpha, "Nominal alpha")
         if on_limit(result):
-            mark(second, 100 * spec.design.cv_wr, _result_probability(result))
+            _mark(second, 100 * spec.design.cv_wr, _result_probability(result))
         second.axes[0].set_ylim(0, 1.1 * second.axes[0].get_ylim()[1])
         for figure in first, second:
             draw.legend_below(figure)
     return {"power": first, "type1_error": second}
+
+
+def simulated_figures(result: Simulated) -> dict[str, "Figure"]:
+    """Draw the distribution of the total size, and both curves."""
+    tables = simulated_tables(result)
+    with draw.house_style():
+        figures = {"sizes": draw.canvas(2.4)}
+        axes, sizes = figures["sizes"].subplots(), tables["sizes"]
+        within = 100 * sizes["share"].cumsum()
+        axes.step([sizes["n"][0], *sizes["n"]], [0, *within], where="post", color=draw.BLUE)
+        axes.set(xlabel="Subjects dosed in all", ylabel="Studies within that (%)", ylim=(0, 102))
+        axes.set_xlim(0, 1.1 * result.n_quantile(0.995))
+        axes.grid(color=draw.PALE, linewidth=0.6)
+        for key, name in CURVES.items():
+            figure = figures[key] = _curve(tables[key], "cv_wr", "True CVwR (%)", name)
+            if key == "power":
+                _reference_line(figure, result.plan.power, "Target")
+            else:
+                _reference_line(figure, result.plan.alpha, "Nominal alpha")
+            figure.axes[0].set_ylim(0, 1.1 * figure.axes[0].get_ylim()[1])
+            draw.legend_below(figure)
+    return figures
 
 
 def _result_probability(result: Plan) -> float:
@@ -179,7 +241,7 @@ def _result_probability(result: Plan) -> float:
     return result.power if isinstance(result, SampleSize) else result.probability
 
 
-def curve(table: pd.DataFrame, along: str, x_label: str, y_label: str) -> "Figure":
+def _curve(table: pd.DataFrame, along: str, x_label: str, y_label: str) -> "Figure":
     """Draw a line for each endpoint or alpha, in a band of its Monte Carlo error."""
     figure = draw.canvas(2.8)
     axes, is_joint = figure.subplots(), table["endpoint"].any()
@@ -190,10 +252,8 @@ def curve(table: pd.DataFrame, along: str, x_label: str, y_label: str) -> "Figur
         if is_joint:
             # A label that starts with an underscore would be left out of the legend.
             name = f"Endpoint {draw.label(str(key))}" if key else "All endpoints"
-        x, (colour, line) = (
-            points[along] * (1 if along == "n" else 100),
-            STYLES[place % len(STYLES)],
-        )
+        x = points[along] * (1 if along == "n" else 100)
+        colour, line = STYLES[place % len(STYLES)]
         axes.fill_between(
             x, 100 * points["lower"], 100 * points["upper"], color=colour, alpha=0.15, lw=0
         )
@@ -203,7 +263,7 @@ def curve(table: pd.DataFrame, along: str, x_label: str, y_label: str) -> "Figur
     return figure
 
 
-def mark(figure: "Figure", x: float, chance: float) -> None:
+def _mark(figure: "Figure", x: float, chance: float) -> None:
     """Mark the result itself."""
     figure.axes[0].plot(
         x, 100 * chance, "D", color=draw.INK, markerfacecolor="none", markersize=8,
@@ -211,6 +271,6 @@ def mark(figure: "Figure", x: float, chance: float) -> None:
     )  # fmt: skip
 
 
-def reference_line(figure: "Figure", chance: float, name: str) -> None:
+def _reference_line(figure: "Figure", chance: float, name: str) -> None:
     """Draw a horizontal line at a probability."""
     figure.axes[0].axhline(100 * chance, color=draw.INK, linestyle=":", label=name)

@@ -3,8 +3,9 @@
 In reading order:
 
     scenario, spec         the true values, and a checked request to simulate them
-    generator, estimators  drawing subjects, and the estimates that follow from them
+    generator              drawing subjects, and the estimates that follow from them
     sampling_distribution  drawing sufficient statistics instead, and their estimates
+    pilot                  what an earlier study leaves uncertain in the true values
     runner, workers        deciding each chunk of studies, and spreading chunks over workers
     results                the pass rate, and what all planning results share
 """

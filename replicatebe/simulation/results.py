@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 from scipy import special
@@ -14,6 +14,9 @@ from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
 from replicatebe.simulation.spec import Matrix, SimulationSpec
 
+if TYPE_CHECKING:  # a simulation need not load what reads and fits a pilot
+    from replicatebe.simulation.pilot import Pilots
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class PlanningResult:
@@ -22,7 +25,7 @@ class PlanningResult:
     scenario: Any  # a Scenario, or a mapping of them
     rule: Any  # a Rule, likewise
     correlation: Matrix | None = None  # between several endpoints
-    pilot: Any = None  # a Pilot, or a mapping of them; only the planning functions take one
+    pilot: "Pilots | None" = None  # only the planning functions take one
     uncertain: str | None = None  # what the pilot leaves open
     runs: int = 0  # 0, with no seed and no draw, for an exact result
     seed: int | None = None

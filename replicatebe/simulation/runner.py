@@ -11,10 +11,21 @@ import pandas as pd
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe.models.inference import Difference, cv_from_variance
 from replicatebe.rules.decisions import decide, true_upper_limit
-from replicatebe.rules.estimates import Estimators, RuleEstimates, VarianceEstimate, gather
+from replicatebe.rules.estimates import (
+    Estimators,
+    RuleEstimates,
+    Subjects,
+    VarianceEstimate,
+    gather,
+)
 from replicatebe.rules.rule import Rule, regulation
-from replicatebe.simulation.estimators import estimators_from_subjects
-from replicatebe.simulation.generator import Stream, chunk_size, draw_subjects, stream
+from replicatebe.simulation.generator import (
+    Stream,
+    chunk_size,
+    draw_subjects,
+    estimators_from_subjects,
+    stream,
+)
 from replicatebe.simulation.results import PassRate, result_fields
 from replicatebe.simulation.sampling_distribution import (
     SamplingDistribution,
@@ -45,6 +56,15 @@ def has_closed_form(spec: SimulationSpec) -> bool:
     )
 
 
+def subjects_of(
+    spec: SimulationSpec, key: tuple[int, ...], count: int, sizes: tuple[int, ...] | None = None
+) -> list[Subjects]:
+    """Draw each endpoint's subjects. The arguments are those of `draw_subjects`."""
+    scenarios = [endpoint.scenario for endpoint in spec.endpoints]
+    mixing = cholesky_factor(np.array(spec.correlation))
+    return draw_subjects(scenarios, mixing, spec.seed, key, count, sizes)
+
+
 def analyse(
     spec: SimulationSpec, key: tuple[int, ...], count: int, size_factor: Any = 1.0
 ) -> tuple[list[RuleEstimates], Bools]:
@@ -53,7 +73,6 @@ def analyse(
     size_factor: if statistics are drawn, each study's subjects as a multiple of the spec's.
     """
     boundary = np.zeros((len(spec.endpoints), count), dtype=bool)
-    mixing = cholesky_factor(np.array(spec.correlation))
     if spec.draw == "statistics":
         random = stream(spec.seed, *key, Stream.STATISTICS)
         drawn = draw_statistics(
@@ -64,8 +83,7 @@ def analyse(
             for endpoint, statistics, marks in zip(spec.endpoints, drawn, boundary, strict=True)
         ]
     else:
-        scenarios = [endpoint.scenario for endpoint in spec.endpoints]
-        each = draw_subjects(scenarios, mixing, spec.seed, key, count)
+        each = subjects_of(spec, key, count)
         by_endpoint = [
             estimators_from_subjects(
                 endpoint.scenario, endpoint.method, endpoint.rule.require_both, subjects, marks
@@ -73,9 +91,7 @@ def analyse(
             for endpoint, subjects, marks in zip(spec.endpoints, each, boundary, strict=True)
         ]
     if spec.endpoints[0].uncertainty is not None:
-        by_endpoint = _with_uncertainty(
-            spec, by_endpoint, mixing, stream(spec.seed, *key, Stream.TRUTH)
-        )
+        by_endpoint = _with_uncertainty(spec, by_endpoint, stream(spec.seed, *key, Stream.TRUTH))
     rules = [regulation(endpoint.rule) for endpoint in spec.endpoints]
     return list(map(gather, rules, by_endpoint)), boundary
 
@@ -95,13 +111,14 @@ def _distribution(
 
 
 def _with_uncertainty(
-    spec: SimulationSpec, by_endpoint: list[Estimators], mixing: Floats, random: np.random.Generator
+    spec: SimulationSpec, by_endpoint: list[Estimators], random: np.random.Generator
 ) -> list[Estimators]:
     """Draw true values for each study. The pilot's endpoints are correlated as the study's."""
     uncertainties = [
         endpoint.uncertainty for endpoint in spec.endpoints if endpoint.uncertainty is not None
     ]
     count, df = by_endpoint[0].studies, uncertainties[0].df
+    mixing = cholesky_factor(np.array(spec.correlation))
     errors = np.einsum("ek,kb->eb", mixing, random.standard_normal((mixing.shape[1], count)))
     scales = np.ones_like(errors)
     if df is not None:

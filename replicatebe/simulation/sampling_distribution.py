@@ -28,9 +28,14 @@ from replicatebe.engine.statistics import (
     overall,
     within_subjects,
 )
+from replicatebe.models import anova
 from replicatebe.models.choice import Method
 from replicatebe.models.inference import Difference
-from replicatebe.models.matrices import regress, regress_replicates, regress_within_subjects
+from replicatebe.models.matrices import (
+    regress_overall,
+    regress_replicates,
+    regress_within_subjects,
+)
 from replicatebe.rules.estimates import (
     Estimators,
     VarianceEstimate,
@@ -38,8 +43,7 @@ from replicatebe.rules.estimates import (
     mean_contrast,
 )
 from replicatebe.rules.regulations import Regulation
-from replicatebe.simulation.estimators import fit_fixed_effects, fit_mixed, reducer
-from replicatebe.simulation.generator import TrueParameters, is_test_period
+from replicatebe.simulation.generator import TrueParameters, fit_mixed, is_test_period, reducer
 from replicatebe.simulation.scenario import Scenario
 
 # What rounding leaves of a variance that is explained in full, as a share.
@@ -248,7 +252,7 @@ def _regressions(design: Scenario) -> Regressions:
         return Regression(coefficients[-1:], lack_of_fit, weights, factor, fitted.kept.sum(), df[0])
 
     if periods == 1:
-        model = as_forms(overall(empty), regress(empty, overall(empty)), sizes.sum()[None] - 2)
+        model = as_forms(overall(empty), *regress_overall(empty))
     else:
         model = as_forms(within_subjects(empty)[0], *regress_within_subjects(empty))
     alone = np.eye(len(empty.products))[REFERENCE]
@@ -310,7 +314,7 @@ def estimators_from_statistics(
         if method.mixed:
             return fit_mixed(_batch(scenario, drawn), needed, method, boundary)
         if not is_regression(method):
-            return fit_fixed_effects(_batch(scenario, drawn).statistics(), method)
+            return anova.batch_difference(_batch(scenario, drawn).statistics(), method.model)
         variance, df = residual(model, drawn.forms["misfit"])
         se = np.sqrt(variance * (model.factor / size_factor))
         return Difference(drawn.forms["estimate"][0], se, df)

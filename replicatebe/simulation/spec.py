@@ -69,8 +69,7 @@ class SimulationSpec:
     ) -> "SimulationSpec":
         """Check a request for one endpoint, before any work starts."""
         endpoint = SimulatedEndpoint("", require_scenario(scenario), as_rule(rule))
-        spec = cls._checked((endpoint,), ((1.0,),), runs, seed, draw or "subjects")
-        return replace(spec, given={"scenario": scenario})
+        return cls._checked((endpoint,), runs, seed, draw, given={"scenario": scenario})
 
     @classmethod
     def joint(
@@ -82,8 +81,8 @@ class SimulationSpec:
         endpoints = tuple(_named(name, scenarios[name], rule_of[name]) for name in scenarios)
         _require_one_study(endpoints)
         matrix = _correlations(0 if correlation is None else correlation, len(endpoints))
-        spec = cls._checked(endpoints, matrix, runs, seed, draw or "subjects")
-        spec = replace(spec, given={"scenario": dict(scenarios), "correlation": correlation})
+        given = {"scenario": dict(scenarios), "correlation": correlation}
+        spec = cls._checked(endpoints, runs, seed, draw, correlation=matrix, given=given)
         if correlation is None and len(endpoints) > 1:
             spec = replace(spec, notes=(INDEPENDENT,))
         return spec if draw else spec.fastest()
@@ -92,19 +91,19 @@ class SimulationSpec:
     def _checked(
         cls,
         endpoints: tuple[SimulatedEndpoint, ...],
-        correlation: Matrix,
         runs: int,
         seed: int,
-        draw: str,
+        draw: str | None,
+        **fields: Any,
     ) -> "SimulationSpec":
         for endpoint in endpoints:
             require_simulable(endpoint.method)
         spec = cls(
             endpoints=endpoints,
-            correlation=correlation,
             runs=_checks.whole("runs", runs, 1),
             seed=_checks.whole("seed", seed, 0),
-            draw=_checks.one_of("draw", draw, ("subjects", "statistics")),
+            draw=_checks.one_of("draw", draw or "subjects", ("subjects", "statistics")),
+            **fields,
         )
         if spec.draw == "statistics" and (obstacle := spec._obstacle()):
             raise InputError(
@@ -158,10 +157,8 @@ class SimulationSpec:
 
     def without_uncertainty(self) -> "SimulationSpec":
         """Take the true values as known, whatever a pilot leaves uncertain."""
-        return replace(
-            self,
-            endpoints=tuple(endpoint._replace(uncertainty=None) for endpoint in self.endpoints),
-        )
+        endpoints = tuple(endpoint._replace(uncertainty=None) for endpoint in self.endpoints)
+        return replace(self, endpoints=endpoints)
 
     def alone(self, endpoint: SimulatedEndpoint) -> "SimulationSpec":
         """Keep the runs and the seed for one endpoint."""

@@ -16,16 +16,16 @@ from replicatebe._document import Block, Bullets
 from replicatebe._errors import InputError
 from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
+from replicatebe.models import anova
 from replicatebe.models.inference import Difference
 from replicatebe.planning.power import planning_spec
 from replicatebe.rules.estimates import Subjects
 from replicatebe.rules.rule import unscaled_limits
 from replicatebe.simulation import generator
-from replicatebe.simulation.estimators import fit_fixed_effects, fit_mixed, reduced
-from replicatebe.simulation.generator import draw_subjects
+from replicatebe.simulation.generator import fit_mixed, reduced
 from replicatebe.simulation.results import PlanningResult, binomial_interval, result_fields
-from replicatebe.simulation.runner import analyse, chunking
-from replicatebe.simulation.sampling_distribution import cholesky_factor, regressions
+from replicatebe.simulation.runner import analyse, chunking, subjects_of
+from replicatebe.simulation.sampling_distribution import regressions
 from replicatebe.simulation.spec import Scenarios, SimulatedEndpoint, SimulationSpec
 from replicatebe.simulation.workers import Chunking, in_chunks
 from replicatebe.two_stage import decisions
@@ -41,7 +41,7 @@ def first_stage(spec: SimulationSpec, chunk: int, count: int) -> list[Stage]:
     """Give each endpoint's stage 1, which is the study that `simulate` draws."""
     if spec.draw == "statistics":
         return _of_statistics(spec, (chunk,), count, 1.0)
-    drawn = _subjects(spec, (chunk,), count)
+    drawn = subjects_of(spec, (chunk,), count)
     return [
         _of_subjects(endpoint, each) for endpoint, each in zip(spec.endpoints, drawn, strict=True)
     ]
@@ -71,24 +71,12 @@ def second_subjects(
     piece = (blocks.cumsum() - blocks) // BLOCKS
     for number in np.unique(piece):
         in_piece, spare = blocks[piece == number], (blocks * sequences - n2)[piece == number]
-        drawn = _subjects(spec, (chunk, int(number)), in_piece.sum(), (1,) * sequences)
+        drawn = subjects_of(spec, (chunk, int(number)), in_piece.sum(), (1,) * sequences)
         given = drawn[0].observed
         observed = np.ones(drawn[0].values.shape, bool) if given is None else given.copy()
         observed[in_piece.cumsum() - 1] &= np.arange(sequences) < sequences - spare[:, None, None]
-        yield (
-            np.repeat(np.arange(len(in_piece)), in_piece),
-            [replace(s, observed=observed) for s in drawn],
-        )
-
-
-def _subjects(
-    spec: SimulationSpec, key: tuple[int, ...], count: int, sizes: tuple[int, ...] | None = None
-) -> list[Subjects]:
-    scenarios, mixing = (
-        [endpoint.scenario for endpoint in spec.endpoints],
-        cholesky_factor(np.array(spec.correlation)),
-    )
-    return draw_subjects(scenarios, mixing, spec.seed, key, count, sizes)
+        owner = np.repeat(np.arange(len(in_piece)), in_piece)
+        yield owner, [replace(subjects, observed=observed) for subjects in drawn]
 
 
 def _of_subjects(
@@ -100,7 +88,7 @@ def _of_subjects(
     if method.mixed:
         difference = fit_mixed(batch, everyone, method, ~everyone)
     else:
-        difference = fit_fixed_effects(statistics, method)
+        difference = anova.batch_difference(statistics, method.model)
     return Stage.of(difference, statistics, endpoint.scenario.design == "parallel")
 
 
@@ -227,9 +215,8 @@ def simulated(plan: Protocol, spec: SimulationSpec, executor: Executor | None = 
     """Simulate. The outcome does not depend on the executor or on the order of its work."""
     counts, sizes, kept = np.zeros(3, np.int64), np.zeros(1, np.int64), {}
     work = functools.partial(_run_chunk, plan, spec)
-    with in_chunks(
-        work, spec.runs, Chunking(min(chunking(spec).studies, LARGEST_CHUNK), 1), executor
-    ) as finished:
+    chunks = Chunking(min(chunking(spec).studies, LARGEST_CHUNK), 1)
+    with in_chunks(work, spec.runs, chunks, executor) as finished:
         for chunk, (chunk_counts, chunk_sizes, rows) in finished:
             counts += chunk_counts
             sizes = np.pad(sizes, (0, max(len(chunk_sizes) - len(sizes), 0)))

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import special
 
 from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe.engine.statistics import Statistics, overall
+from replicatebe.engine.statistics import Statistics
 from replicatebe.models.choice import Method
 from replicatebe.models.inference import Difference, score_at_t, t_at_score
-from replicatebe.models.matrices import regress, regress_within_subjects
-from replicatebe.planning.exact import tost_power
+from replicatebe.models.matrices import regress_overall, regress_within_subjects
+from replicatebe.planning.power import tost_power
 
 
 class Anova(NamedTuple):
@@ -36,12 +36,8 @@ class Stage(NamedTuple):
     def of(cls, difference: Difference, statistics: Statistics, is_parallel: bool) -> "Stage":
         """Describe studies whose last fixed effect is the treatment."""
         subjects = statistics.doses.any(axis=0) @ statistics.subjects
-        if is_parallel:
-            fitted = regress(statistics, overall(statistics))
-            df, evaluable = subjects - fitted.kept.sum(axis=0), subjects
-        else:
-            fitted, df = regress_within_subjects(statistics)
-            evaluable = statistics.doses.all(axis=0) @ statistics.subjects
+        evaluable = subjects if is_parallel else statistics.doses.all(axis=0) @ statistics.subjects
+        fitted, df = (regress_overall if is_parallel else regress_within_subjects)(statistics)
         factor = np.where(fitted.kept[-1], fitted.inverse[-1, -1], np.inf)
         anova = Anova(fitted.coefficients[-1], factor, fitted.residual, df)
         return cls(difference, anova, subjects, evaluable)
@@ -136,9 +132,7 @@ def stage_power(method: str, noncentrality: Floats, quantiles: Floats, df: Float
 class PowerTarget(NamedTuple):
     """The power that a stage is to have, and the tests that it must pass."""
 
-    distances: (
-        PerLimit  # from each limit to the planned log ratio, over the residual standard deviation
-    )
+    distances: PerLimit  # from each limit to the planned log ratio, over the residual SD
     scores: PerLimit  # the normal scores that the tests must reach
     power: Any
 

@@ -205,10 +205,10 @@ def run_cases(cases: list[Case], files: dict[str, DataFile]) -> list[Row]:
     groups: dict[tuple[str, str], list[Case]] = {}
     for case in cases:
         groups.setdefault((case.dataset, case.method), []).append(case)
-    # Shuffled, so that some calls run while another compiles. Simulations come last, because beside
-    # the fits of data sets they would mostly wait for the interpreter's lock.
+    # Shuffled, so that some calls run while another compiles. Those without a data set come last:
+    # most are simulations, which beside the fits would only wait for the interpreter's lock.
     calls = random.Random(0).sample(list(groups), len(groups))
-    calls.sort(key=lambda call: "Scenario(" in call[1])
+    calls.sort(key=lambda call: not call[0])
     done = {}
     with (
         progress_bar("Validating", len(cases)) as advance,
@@ -222,29 +222,20 @@ def run_cases(cases: list[Case], files: dict[str, DataFile]) -> list[Row]:
     return [row for call in sorted(done) for row in done[call]]
 
 
-def _attempt(action: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+def _attempt(action: Callable[..., Any], *arguments: Any) -> Any:
     """Give a value or the exception, so that one case's failure spares the rest."""
     try:
-        return action(*arguments, **keywords)
+        return action(*arguments)
     except Exception as error:
         return error
 
 
 def _row(case: Case, status: str, detail: str = "", remedy: str = "", **figures: Any) -> Row:
     numbers = {name: _number(getattr(case, name)) for name in ("expected", "tolerance")}
-    outcome = {
-        "status": status,
-        "detail": detail,
-        "remedy": remedy,
-        "kind": EVIDENCE[case.evidence],
-    }
-    return (
-        dataclasses.asdict(case)
-        | numbers
-        | {"observed": None, "difference": None}
-        | figures
-        | outcome
-    )
+    figures = {"observed": None, "difference": None} | figures
+    outcome = {"status": status, "detail": detail, "remedy": remedy}
+    kind = {"kind": EVIDENCE[case.evidence]}
+    return dataclasses.asdict(case) | numbers | figures | outcome | kind
 
 
 def _number(text: str) -> float | str:
@@ -302,32 +293,22 @@ def _conclude(
         numbers = {"first_case": covering["case"].min(), "last_case": covering["case"].max()}
         coverage.append(row | numbers | tally(covering["status"]) | closest_call(covering))
     statuses = set(cases["status"])
+    verdict: Any = FAILED if FAILED in statuses else "INCOMPLETE" if NOT_RUN in statuses else PASSED
+    problems = [f"The first problem: {file.detail}." for file in files if file.detail]
+    datasets = [
+        (file.dataset, file.path.name, file.origin, file.sha256, file.status) for file in files
+    ]
     known = cases[cases["evidence"] == "known-difference"].reset_index(drop=True)
     return Validation(
-        verdict="FAILED"
-        if FAILED in statuses
-        else "INCOMPLETE"
-        if NOT_RUN in statuses
-        else "PASSED",
+        verdict=verdict,
         scope="bundled" if bundled else "full",
-        remedies=tuple(
-            dict.fromkeys(
-                [f"The first problem: {file.detail}." for file in files if file.detail][:1]
-                + [remedy for remedy in cases["remedy"] if remedy]
-            )
-        ),
+        remedies=tuple(dict.fromkeys([*problems[:1], *filter(None, cases["remedy"])])),
         counts=pd.DataFrame(
             [tally(cases["status"][cases["kind"] == kind]) for kind in KINDS],
             pd.Index(KINDS, name="kind"),
         ),
         environment=environment,
-        datasets=pd.DataFrame(
-            [
-                (file.dataset, file.path.name, file.origin, file.sha256, file.status)
-                for file in files
-            ],
-            columns=["dataset", "file", "origin", "sha256", "status"],
-        ),
+        datasets=pd.DataFrame(datasets, columns=["dataset", "file", "origin", "sha256", "status"]),
         requirements=pd.DataFrame(coverage).astype({"first_case": "Int64", "last_case": "Int64"}),
         topics=pd.DataFrame(rows(folder, "topics.csv")),
         cases=cases[CASE_COLUMNS],

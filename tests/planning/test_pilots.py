@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, stats
 
 import replicatebe as rbe
-from replicatebe.planning.exact import tost_power
+from replicatebe.planning.power import tost_power
 
 PILOT = rbe.Pilot(ratio=0.95, cv=0.25, n=12)
 

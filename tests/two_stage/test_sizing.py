@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import replicatebe as rbe
 from replicatebe.models.inference import score_at_t, t_at_score
-from replicatebe.planning.exact import tost_power
+from replicatebe.planning.power import tost_power
 from replicatebe.two_stage import stages
 from replicatebe.two_stage.stages import StageDesign
 

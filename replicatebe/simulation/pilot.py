@@ -18,6 +18,7 @@ from replicatebe.models.inference import (
     t_quantile,
     variance_from_cv,
 )
+from replicatebe.models.matrices import regress_overall
 from replicatebe.simulation.sampling_distribution import regressions
 from replicatebe.simulation.scenario import (
     LARGEST_CV,
@@ -90,12 +91,7 @@ class Pilot:
             raise InputError(f"fit is a {type(fit).__name__}; give the result of `fit`.")
         fit.tost()  # which refuses a fit that did not converge
         matrices, is_parallel = fit.matrices, fit.design.kind == "parallel"
-        fitted, df = matrices.within
-        if is_parallel:
-            fitted, df = (
-                matrices.ordinary,
-                matrices.observed.sum() - matrices.ordinary.kept.sum(axis=0),
-            )
+        fitted, df = regress_overall(matrices.statistics) if is_parallel else matrices.within
         return cls(
             cv=cv_from_variance(require_residual(matrices, fitted, df)),
             ratio=fit.ratio,
