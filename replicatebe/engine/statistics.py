@@ -155,6 +155,7 @@ def least_squares(products: Floats, scale: Floats | None = None) -> LeastSquares
     """Solve the regressions whose cross-products are (effects + 1, effects + 1, studies).
 
     scale: each column's sum of squares before any centring, by which rounding is told from zero.
+    It is (effects + 1, studies), or has one column for all the regressions.
     """
     original = products.diagonal().T if scale is None else scale
     products = products.copy()

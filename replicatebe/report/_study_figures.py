@@ -285,13 +285,8 @@ def scaled_limits(endpoint: EndpointView, verdict: Verdict) -> "Figure":
         binding = np.full_like(cv, fixed) if narrow else np.where(implied, np.nan, limit)
         axes.plot(100 * cv, 100 * binding, **INTERVAL_LIMITS)
         if implied.any():
-            style: dict[str, Any] = {"color": draw.GREY, "linestyle": "--"}
-            axes.plot(
-                100 * cv[implied],
-                100 * limit[implied],
-                label="Implied limits, no criterion",
-                **style,
-            )
+            style = bar_style("Implied limits", decides=False)
+            axes.plot(100 * cv[implied], 100 * limit[implied], **style)
         if not narrow:
             axes.plot(100 * cv[scaled], np.full(scaled.sum(), 100 * fixed), **POINT_LIMITS)
     cv_wr, interval = 100 * verdict.cv_wr, np.array(verdict.ci())

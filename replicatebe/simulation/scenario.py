@@ -117,10 +117,8 @@ class Scenario:
                     f"period_effects is {self.period_effects!r}; give {periods} numbers, one for "
                     "each period, on the log scale."
                 )
-            settle(
-                "period_effects",
-                tuple(_within("A period effect", e, -5, 5, "0.1") for e in effects),
-            )
+            effects = tuple(_within("A period effect", effect, -5, 5, "0.1") for effect in effects)
+            settle("period_effects", effects)
 
     @property
     def sequences(self) -> tuple[str, ...]:

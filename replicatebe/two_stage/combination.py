@@ -78,12 +78,8 @@ def median_unbiased(
         final_score = _final_score(weights, first, second, side)
 
         def excess(null: float) -> float:
-            return side * (
-                0.5
-                - _rejection_probability(
-                    weights, critical - side * null / first.se, final_score(null)
-                )
-            )
+            early = critical - side * null / first.se
+            return side * (0.5 - _rejection_probability(weights, early, final_score(null)))
 
         return _root(excess, first, second)
 

@@ -177,11 +177,8 @@ def _futility_stops(plan: Protocol, first: Stage) -> dict[str, Bools]:
 
 
 def _reestimated_size(endpoint: EndpointPlan, first: Stage, power: Floats) -> Ints:
-    plan, stage, least = (
-        endpoint.plan,
-        stage_design(endpoint.sequences, endpoint.method),
-        endpoint.least_n2,
-    )
+    plan, least = endpoint.plan, endpoint.least_n2
+    stage = stage_design(endpoint.sequences, endpoint.method)
     each, most = stage.sequences, LARGEST_STUDY // stage.sequences
     n2: Any
     if plan.is_potvin:  # the size is that of the pooled study, in which the stage takes a df
@@ -230,14 +227,13 @@ def potvin_warnings(plan: Protocol, rule: Rule, subjects: int, cv: float) -> lis
         return []
     ratio = round(math.exp(-abs(math.log(plan.ratio))), 3)
     known = [(level, level) for level in POTVIN_LEVELS.get((plan.method, ratio, plan.power), ())]
+    fewest, most = POTVIN_FIRST_STAGES
     departures = {
         f"these levels with a planned ratio of {show.percent(plan.ratio)} and a power of "
         f"{100 * plan.power:g}%": plan.levels not in known,
         f"an alpha of {plan.alpha:g}": plan.alpha != USUAL_ALPHA,
         f"limits of {show.span(unscaled_limits(rule))}": unscaled_limits(rule) != STANDARD_LIMITS,
-        f"a first stage of {subjects}": not POTVIN_FIRST_STAGES[0]
-        <= subjects
-        <= POTVIN_FIRST_STAGES[1],
+        f"a first stage of {subjects}": not fewest <= subjects <= most,
         f"a CV of {show.percent(cv)}": not POTVIN_CVS[0] <= round(cv, 4) <= POTVIN_CVS[1],
         f"a second stage of at least {plan.min_n2}": (plan.min_n2 or 0) > FEWEST_FOR_POTVIN,
         f"a cap of {plan.max_n} subjects": plan.max_n is not None,

@@ -221,23 +221,14 @@ def direction(
 
     # A bound that the likelihood does not press against holds nothing.
     blocked = (fall >= chart.distance_to_bound / unit[-1]) & (pull > FLAT)
-    singular, landing = (
-        blocked & (chart.distance_to_bound == 0),
-        blocked & (chart.distance_to_bound > 0),
-    )
+    singular = blocked & (chart.distance_to_bound == 0)
+    landing = blocked & (chart.distance_to_bound > 0)
     least_curvature = jnp.minimum(pivots.min(axis=0), jnp.where(singular, jnp.inf, swept[-1, -1]))
     shrink = keep(LONGEST_STEP / jnp.abs(step).max(axis=0).clip(LONGEST_STEP))
     inverse = -units * sweep_column(swept, size - 1, jnp.where(singular, 0.0, inverse_pivot))
     decrement = -product("i,i->", step, gradient)
-    return Direction(
-        keep(step * unit * shrink[None]),
-        decrement,
-        least_curvature,
-        singular,
-        landing,
-        vanished,
-        inverse,
-    )
+    step = keep(step * unit * shrink[None])
+    return Direction(step, decrement, least_curvature, singular, landing, vanished, inverse)
 
 
 class Search(NamedTuple):
