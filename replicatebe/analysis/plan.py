@@ -47,7 +47,8 @@ def read_dataset(data: Frame, responses: Sequence[str], options: StudyOptions) -
     """Read a table of parameters, or take up the result of `nca`."""
     if not isinstance(data, pd.DataFrame):
         # Not at the top, since most runs have no concentrations and start sooner without them.
-        from replicatebe.noncompartmental.result import NCA, parameters_of
+        from replicatebe.noncompartmental.handover import parameters_of
+        from replicatebe.noncompartmental.result import NCA
 
         if isinstance(data, NCA):
             return parameters_of(data, responses, options)

@@ -1,17 +1,24 @@
 """What a regulator could object to although the criteria are met, and when a study is "shown"."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Protocol, cast
 
-from replicatebe._findings import Finding, Severity, reservation
+import numpy as np
+
+from replicatebe._findings import Citation, Finding, Severity, cited, listing, reservation, warning
 from replicatebe.analysis.evaluation import ESTIMATES, Evaluation, as_batch
 from replicatebe.analysis.groups import Groups
-from replicatebe.analysis.sensitivity import Sensitivity, figures_of
+from replicatebe.analysis.sensitivity import Sensitivity, SensitivityAnalysis, figures_of
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.data.endpoints import Endpoint, Kind
+from replicatebe.data.exclusions import Route
+from replicatebe.data.names import is_stage_column
 from replicatebe.data.profile_checks import CHECKS
+from replicatebe.data.restoration import restoring, unusable_exclusions
+from replicatebe.data.selection import Variant
+from replicatebe.io.cells import BELOW_LIMIT, folded, text
 from replicatebe.rules.regulations import FEWEST_SUBJECTS, USUAL_ALPHA
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
 
@@ -77,9 +84,11 @@ def exclusions_asked(study: AnalysisSet) -> Iterator[Finding]:
 
 
 def overturning(primary: Evaluation, results: Iterable[Sensitivity]) -> Iterator[Finding]:
-    """Name each sensitivity analysis that gives the other verdict."""
-    for analysis, other, _ in results:
-        if other is None or other.passed == primary.passed:
+    """Name each sensitivity analysis that gives the other verdict, or none for other values."""
+    for analysis, other, problem in results:
+        if other is None and analysis.variant and analysis.variant.group is None:
+            yield not_computed(analysis, problem, primary.passed)
+        if other is None or other.passed == primary.passed or not analysis.can_object:
             continue
         digits = regulation(primary.rule).decimals + 2 * (analysis.rounding == "neither")
         figures, parts = figures_of(other), [f"ratio {{ratio:percent.{digits}}}"]
@@ -91,6 +100,7 @@ def overturning(primary: Evaluation, results: Iterable[Sensitivity]) -> Iterator
             analysis.code,
             f"{{endpoint}} would {'pass' if other.passed else 'fail'} {{analysis}}: "
             f"{', '.join(parts)}.",
+            _rows_of(primary.study, analysis.variant),
             endpoint=primary.study.response,
             analysis=analysis.description,
             ratio=figures["ratio"],
@@ -98,6 +108,77 @@ def overturning(primary: Evaluation, results: Iterable[Sensitivity]) -> Iterator
             interval=(figures["lower"], figures["upper"]),
             limits=(figures["limit_lower"], figures["limit_upper"]),
         )
+
+
+def _rows_of(study: AnalysisSet, variant: Variant | None) -> Citation:
+    return cited(map(study.table.row, [*variant.restored, *variant.dropped] if variant else []))
+
+
+def not_computed(analysis: SensitivityAnalysis, problem: str, passed: bool) -> Finding:
+    """Say that there is no verdict with other values."""
+    return (reservation if passed and analysis.is_needed else warning)(
+        "not-computed",
+        "No verdict can be computed {analysis}: {problem}",
+        analysis=analysis.description,
+        problem=problem,
+    )
+
+
+def not_restored(study: AnalysisSet) -> Iterator[Finding]:
+    """Name the values that were left out and that no sensitivity analysis can take."""
+    response = study.observations.response
+    rows = np.union1d(unusable_exclusions(study), restoring(study, tuple(Route))[1]).astype(int)
+    if len(rows):
+        yield warning(
+            "not-restored",
+            "Some values that were left out have no logarithm or do not fit the design, so no "
+            "sensitivity analysis has them: {rows}.",
+            response.records.cite(rows, response.records.table.columns[response.column]),
+        )
+
+
+def too_many_without_exposure(studies: Sequence[AnalysisSet]) -> Iterator[Finding]:
+    """ICH M13A lets the data of one subject go for showing next to no drug, and not of more."""
+    cases: dict[str, tuple[str, str]] = {}
+    for study in studies:
+        observations, records = study.observations, study.observations.response.records
+        if study.endpoint.kind not in REQUIRED_KINDS:
+            continue
+        entries = records.table.columns[observations.response.column]
+        rows = [
+            row
+            for row in unusable_exclusions(study).tolist()
+            if observations.values[row] == 0 or BELOW_LIMIT.fullmatch(folded(entries[row]))
+        ]
+        if low := observations.annotations.flags.get("low-auc"):
+            rows += [row for row in restoring(study, tuple(Route))[0] if low.rows[row]]
+        cases |= {
+            records.table.row(row): (records.subject.at(row), records.whose(row)) for row in rows
+        }
+    if (count := len({subject for subject, _ in cases.values()})) > 1:
+        yield reservation(
+            "no-exposure",
+            "Profiles of {count} subjects were left out with nothing or next to nothing "
+            "measurable: {rows}. ICH M13A allows that for one subject, since it may be a failure "
+            "of the product.",
+            Citation(tuple(cases), listing((whose for _, whose in cases.values()), str)),
+            count=count,
+        )
+
+
+def unadjusted_stages(study: AnalysisSet, rule: Rule) -> Iterator[Finding]:
+    """Say if a study in stages is judged as one, at the full level."""
+    names = [column.name for column in study.unmodelled]
+    names += [study.reading.columns["group"]] if study.design.groups else []
+    for name in names if rule.alpha >= USUAL_ALPHA else ():
+        first = text(study.table.columns[study.table.find(name, "the stages")][study.rows.max()])
+        if is_stage_column(name, first):
+            message = (
+                "Column {column!r} gives stages, but the study was judged as one, at an alpha of "
+                "{alpha:g}. After an interim analysis that is too large: use TwoStage (two-stage). "
+                "If there was none, say {column:--ignore}."
+            )
+            yield reservation("stages-unadjusted", message, column=name, alpha=rule.alpha)
 
 
 def evaluable(study: AnalysisSet) -> tuple[int, str]:

@@ -12,6 +12,8 @@ from replicatebe._errors import ConvergenceError, InputError
 from replicatebe.analysis.evaluation import Evaluation, complete, evaluate
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.data.exclusions import Route
+from replicatebe.data.profile_checks import CHECKS
+from replicatebe.data.restoration import restoring
 from replicatebe.data.selection import Variant, vary
 from replicatebe.models.inference import cv_from_variance
 from replicatebe.rules.decisions import Rounding, decide
@@ -32,6 +34,8 @@ class SensitivityAnalysis:
     drops_groups: bool = False
     drops_formula: bool = False
     rounding: Rounding = "estimates"
+    can_object: bool = True  # another verdict is a reservation
+    is_needed: bool = False  # so is a failure to compute it
 
     @property
     def refits(self) -> bool:
@@ -49,7 +53,7 @@ class Sensitivity(NamedTuple):
 
 def sensitivity_analyses(primary: Evaluation, chosen: Rule) -> Iterator[SensitivityAnalysis]:
     """List those that apply to a study. chosen: the rule as the user gave it."""
-    yield from of_exclusions(primary.study)
+    yield from of_values(primary.study)
     yield from _of_subjects(primary)
     yield from _of_comparison(primary, chosen)
     yield from _of_model(primary)
@@ -102,14 +106,39 @@ def figures_of(evaluation: Evaluation) -> dict[str, Any]:
     }
 
 
-def of_exclusions(study: AnalysisSet) -> Iterator[SensitivityAnalysis]:
-    """List those that restore or leave out values. They apply in two stages too."""
-    if len(omitted := np.flatnonzero(study.observations.response.left_out(Route.OMIT))):
-        description = "with the omitted subjects and periods"
-        yield SensitivityAnalysis("with-excluded", description, Variant(restored=omitted.tolist()))
-    if len(asked := study.flagged_by("predose")):
-        description = "with the exclusions that the texts ask for"
-        yield SensitivityAnalysis("without-predose", description, Variant(dropped=asked.tolist()))
+_ROUTES = {
+    Route.OMIT: "the omitted subjects and periods",
+    Route.FLAG: "the values that a column excludes",
+    Route.WHERE: "the rows that were not chosen",
+    Route.EXCLUDE: "the values that were excluded on request",
+}
+
+
+def of_values(study: AnalysisSet) -> Iterator[SensitivityAnalysis]:
+    """List those that restore, replace or leave out values. They apply in two stages too."""
+    observations, everything = study.observations, restoring(study, tuple(Route))[0]
+    by_route = {
+        words: restoring(study, [route])[0] for route, words in _ROUTES.items() if everything
+    }
+    if everything not in by_route.values():
+        by_route["all the values that were left out"] = everything
+    for words, rows in by_route.items():
+        if rows:
+            yield SensitivityAnalysis("with-excluded", f"with {words}", Variant(restored=rows))
+
+    for rival in observations.annotations.rivals:
+        values = rival.values.get(observations.endpoint.parameter, observations.values)
+        if not np.array_equal(values, observations.values, equal_nan=True):
+            variant = Variant(rival=rival, restored=everything if rival.restores else ())
+            yield SensitivityAnalysis(rival.code, rival.description, variant)
+
+    for code, check in CHECKS.items():
+        applies = check.analysis_without and study.endpoint.kind not in check.spares
+        if applies and (rows := study.flagged_by(code).tolist()):
+            variant = Variant(dropped=rows)
+            yield SensitivityAnalysis(
+                f"without-{code}", check.analysis_without, variant, is_needed=True
+            )
 
 
 def _of_subjects(primary: Evaluation) -> Iterator[SensitivityAnalysis]:
@@ -125,7 +154,11 @@ def _of_subjects(primary: Evaluation) -> Iterator[SensitivityAnalysis]:
         description = (
             "with complete subjects only" + ", also for sWR" * regulation(primary.rule).needs_swr
         )
-        yield SensitivityAnalysis("complete-subjects", description, subjects=kept)
+        # Only FDA's guidance can be read as asking for them.
+        can_object = regulation(primary.rule).fda
+        yield SensitivityAnalysis(
+            "complete-subjects", description, subjects=kept, can_object=can_object
+        )
 
 
 def _of_comparison(primary: Evaluation, chosen: Rule) -> Iterator[SensitivityAnalysis]:
@@ -134,6 +167,11 @@ def _of_comparison(primary: Evaluation, chosen: Rule) -> Iterator[SensitivityAna
     rounded_limits = decide(rule, primary.estimates, "both").limits
     if not primary.by_contrast and not np.allclose(rounded_limits, primary.decision.limits, 1e-9):
         yield SensitivityAnalysis("limits-rounded", "with both sides rounded", rounding="both")
+    if primary.passed and (successor := regulation(rule).successor):
+        name, why = successor
+        yield SensitivityAnalysis(
+            "superseded", f"under {name}, as {why}", rule_changes={"name": name}
+        )
     if rival and chosen.endpoint is None:
         other = for_endpoint(
             replace(chosen, endpoint=rival), primary.study.endpoint, primary.study.design.sequences

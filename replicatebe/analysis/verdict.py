@@ -26,9 +26,12 @@ from replicatebe.analysis.reservations import (
     as_warnings,
     disagreement,
     exclusions_asked,
+    not_restored,
     outside_the_guidance,
     overturning,
     too_few_subjects,
+    too_many_without_exposure,
+    unadjusted_stages,
 )
 from replicatebe.analysis.sensitivity import (
     Sensitivity,
@@ -201,11 +204,16 @@ def _findings(
     cautions = [
         *(fit.findings if fit and not evaluation.by_contrast else study.reading.findings),
         *(fit.matrices.findings if fit else ()),
+        *not_restored(study),
+        *too_many_without_exposure([study]),
+        *unadjusted_stages(study, chosen),
         *too_few_subjects(evaluation, chosen),
         *outside_the_guidance(evaluation, chosen),
         *explanations.outlier_warnings(evaluation, outliers),
     ]
-    objections = list(overturning(evaluation, results))
+    of_sensitivity = list(overturning(evaluation, results))
+    objections = [each for each in of_sensitivity if each.severity is Severity.RESERVATION]
+    cautions += [each for each in of_sensitivity if each not in objections]
     if evaluation.passed or objections:
         objections += disagreement(study, groups)
     else:

@@ -97,11 +97,12 @@ def nca(
 ) -> None:
     """Compute Cmax, the areas and the half-life from concentrations over time."""
     from replicatebe.io.writing import write_csv
+    from replicatebe.noncompartmental.handover import table_for_file
 
     result = rbe.nca(read(file), **nca_options, **options)
     if output is not None:
         output_path(output, [".csv"], [result.sha256])
-    parameters = output, lambda path: write_csv(result.table, path)
+    parameters = output, lambda path: write_csv(table_for_file(result), path)
     answer(result, json, report, parameters, warnings=result.warnings)
 
 

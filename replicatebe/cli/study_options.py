@@ -104,6 +104,8 @@ def _nca_options(given: dict[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in given.items() if value is not False}
     if "partial" in options:
         options["partial"] = [_range(ends, "--partial", "0-72") for ends in options["partial"]]
+    if re.fullmatch(_NUMBER, options.get("dose_time", "")):
+        options["dose_time"] = float(options["dose_time"])
     if "slopes" in options:
         options["slopes"] = dict(map(_slope, options["slopes"]))
     if re.fullmatch(rf"{_NUMBER}(?:,{_NUMBER})+", options.get("nominal_time", "")):

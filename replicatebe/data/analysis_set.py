@@ -13,6 +13,7 @@ from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe._errors import InputError
 from replicatebe._findings import Finding, listing, notes_in, quoted, warnings_in
 from replicatebe._plain import public_fields
+from replicatebe.data.annotations import Annotations
 from replicatebe.data.dataset import Dataset, Response
 from replicatebe.data.endpoints import Endpoint
 from replicatebe.data.exclusions import Omission
@@ -88,6 +89,7 @@ class Observations:
     endpoint: Endpoint
     values: Floats  # as the column has them; NaN for what is no number
     unreadable: Bools  # neither a number nor missing
+    annotations: Annotations
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -104,6 +106,7 @@ class AnalysisSet:
     test: Bools  # (subjects, periods) Test was due, whether or not it has a value
     reference: Bools  # (subjects, periods) likewise; neither is set for a third treatment
     rows: Ints  # (subjects, periods) position in the observations; -1 where there is no value
+    excluded_rows: tuple[int, ...]  # likewise, of each of reading.excluded
     table: Table = field(repr=False)  # of the observations, for covariates
     observations: Observations = field(repr=False)
     doses: Mapping[str, int]  # the code of each treatment's label, as in `treatments.LETTERS`
@@ -121,10 +124,8 @@ class AnalysisSet:
 
     def flagged_by(self, check: str) -> Ints:
         """Give the rows with an analysed value whose profile a check of `nca` has flagged."""
-        rows, flags = np.sort(self.rows[self.rows >= 0]), self.observations.dataset.profile_flags
-        if check not in flags:
-            return rows[:0]
-        return rows[flags[check].rows[self.observations.response.positions[rows]]]
+        rows, flags = np.sort(self.rows[self.rows >= 0]), self.observations.annotations.flags
+        return rows[flags[check].rows[rows]] if check in flags else rows[:0]
 
     def without_groups(self) -> "AnalysisSet":
         """Give the same study as if all its subjects had been dosed together."""

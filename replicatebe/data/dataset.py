@@ -4,7 +4,7 @@ Tables of parameters and of concentrations share all of this. `selection` goes o
 endpoint's analysis set, and `samples` to the curves.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from replicatebe._arrays import Bools, Ints
 from replicatebe._findings import Finding, Findings, listing, option, quoted
 from replicatebe.data import sample_names
+from replicatebe.data.annotations import Annotations
 from replicatebe.data.endpoints import Endpoint, endpoint_named
 from replicatebe.data.exclusions import (
     LedgerEntry,
@@ -25,9 +26,8 @@ from replicatebe.data.exclusions import (
 )
 from replicatebe.data.flags import known_flags
 from replicatebe.data.layouts import one_parameter
-from replicatebe.data.names import INTERVAL, INTERVAL_ENDS
+from replicatebe.data.names import INTERVAL, INTERVAL_ENDS, STUDY_PART
 from replicatebe.data.options import StudyOptions, as_list
-from replicatebe.data.profile_checks import Flagged
 from replicatebe.data.records import Records, first_of_each, label_rows, nest_ids
 from replicatebe.data.roles import find_roles
 from replicatebe.data.sample_names import ANALYTE
@@ -53,10 +53,7 @@ class Dataset:
     chosen: Bools  # those among them that `where` keeps
     omissions: tuple[Omission, ...]
     given_options: StudyOptions | None = None  # the user's alone, if `nca` has added to them
-    # By column, what `nca` knew of the parameters that it computed.
-    endpoints: Mapping[str, Endpoint] = field(default_factory=dict)
-    unusable: Mapping[str, Mapping[int, str]] = field(default_factory=dict)  # row -> the cause
-    profile_flags: Mapping[str, Flagged] = field(default_factory=dict)  # by the check's code
+    annotations: Annotations | None = None  # if `nca` made the table
     # The designs that have been checked, by their rows. Endpoints mostly have the same rows.
     checked_designs: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -104,7 +101,7 @@ def dataset_of(
         records=records,
         origin=origin,
         options=options,
-        omissions=find_omissions(records, options.get("omit")),
+        omissions=find_omissions(records, options.get("omit"), None if of_samples else table),
         findings=tuple(findings),
         in_scope=in_scope,
         chosen=chosen,
@@ -117,12 +114,9 @@ def _is_detail_only(table: Table, name: object) -> bool:
 
 
 def _picks_a_part(table: Table, column: int) -> bool:
-    """Tell a choice of what to analyse from an exclusion of values."""
-    return key(table.names[column]) in (
-        *sample_names.ANALYTE,
-        *sample_names.REFERENCE_DOSE,
-        *INTERVAL,
-    )
+    """Tell a choice of what to analyse, such as an analyte or a study, from an exclusion."""
+    parts = (*sample_names.ANALYTE, *sample_names.REFERENCE_DOSE, *INTERVAL, *STUDY_PART)
+    return key(table.names[column]) in parts
 
 
 def _require_one_analyte(table: Table, columns: set[int], findings: Findings) -> None:
@@ -146,6 +140,7 @@ class Response:
     positions: Ints  # of its rows in the dataset
     endpoint: Endpoint | None  # None for concentrations
     ledger: tuple[LedgerEntry, ...]
+    omissions: tuple[Omission, ...]
     used_columns: frozenset[int]
     ignored_columns: frozenset[int]
 
@@ -198,11 +193,14 @@ def response_of(
         records.table, roles["response"], endpoint, used | ignored, findings
     )
     unchosen = [] if chosen.all() else [LedgerEntry(Route.WHERE, NOT_CHOSEN, ~chosen[in_scope])]
+    applies = (None, None if of_samples else records.column("response"))
+    omissions = tuple(each for each in dataset.omissions if each.endpoint in applies)
     return Response(
+        omissions=omissions,
         records=records,
         positions=np.flatnonzero(in_scope),
         endpoint=endpoint,
-        ledger=(*unchosen, *omitted_rows(records, dataset.omissions), *flagged),
+        ledger=(*unchosen, *omitted_rows(records, omissions), *flagged),
         used_columns=frozenset(used | heeded),
         ignored_columns=frozenset(ignored),
     )
@@ -211,8 +209,8 @@ def response_of(
 def _endpoint(dataset: Dataset, records: Records) -> Endpoint:
     """Take the endpoint that `nca` described, or else what the table says of it."""
     name, table = records.column("response"), records.table
-    if name in dataset.endpoints:
-        return dataset.endpoints[name]
+    if dataset.annotations and name in dataset.annotations.endpoints:
+        return dataset.annotations.endpoints[name]
     interval = None
     for columns in map(table.named, INTERVAL_ENDS):
         ends = [written_time(only_entry(table, [column]) or "") for column in columns]

@@ -12,6 +12,7 @@ from replicatebe.data.options import StudyOptions
 from replicatebe.data.records import Records, check_duplicates, check_people, placed_rows
 from replicatebe.data.sequences import (
     Schedule,
+    check_one_product_each,
     complete_sequences,
     derive_treatments,
     find_schedule,
@@ -63,6 +64,7 @@ def check_design(
     if not doses:
         return CheckedDesign(records, None, {}, wanted, ~wanted, [], [], findings)
 
+    check_one_product_each(records, rows, doses, findings)
     schedule = find_schedule(records, rows, doses, findings)
     others = records.treatment.each(doses, TEST) > REFERENCE
     unexplained, unmodelled = list[int](), list[UnmodelledColumn]()

@@ -1,6 +1,6 @@
 """The ledger of exclusions: which rows `where` and `omit` leave out, and why."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from functools import reduce
@@ -47,29 +47,58 @@ class Omission:
     subject: str
     period: int | None  # None for all of them
     reason: str
+    endpoint: str | None = None  # likewise
 
     @property
-    def key(self) -> str | tuple[str, int]:
+    def key(self) -> str | tuple[Any, ...]:
         """Its key in the option `omit`."""
+        if self.endpoint is not None:
+            return self.subject, self.period, self.endpoint
         return self.subject if self.period is None else (self.subject, self.period)
 
     def __str__(self) -> str:
         period = "" if self.period is None else f", period {self.period}"
-        return f"subject {self.subject}{period} ({self.reason})"
+        endpoint = "" if self.endpoint is None else f", {self.endpoint} only"
+        return f"subject {self.subject}{period}{endpoint} ({self.reason})"
 
 
-def find_omissions(records: Records, omit: Mapping[Any, Any] | None) -> tuple[Omission, ...]:
-    """Check the option `omit` against the rows of the whole table."""
+def find_omissions(
+    records: Records, omit: Mapping[Any, Any] | None, parameters: Table | None
+) -> tuple[Omission, ...]:
+    """Check the option `omit` against the whole table. parameters: None if there are none yet."""
     omissions = []
-    for whom, reason in (omit or {}).items():
+    for given, reason in (omit or {}).items():
         if not isinstance(reason, str) or not text(reason):
             raise InputError(
-                f"{option('omit')} gives no reason for {whom!r}. A report must state one, as in "
-                f"{option('omit', {whom: 'vomited'})}."
+                f"{option('omit')} gives no reason for {given!r}. A report must state one, as in "
+                f"{option('omit', {given: 'vomited'})}."
             )
-        subject, period = whom_meant(records, whom, "omit")
-        omissions.append(Omission(subject=subject, period=period, reason=text(reason)))
+        whom, endpoint = _without_endpoint(given, records.subject.names)
+        try:
+            subject, period = whom_meant(records, whom, "omit")
+        except InputError as error:
+            error.unmatched = tuple(("omit", given) for _ in error.unmatched)
+            raise
+        if endpoint is not None and parameters is not None:
+            endpoint = parameters.names[parameters.find_option(endpoint, "omit")]
+        omissions.append(
+            Omission(subject=subject, period=period, reason=text(reason), endpoint=endpoint)
+        )
     return tuple(omissions)
+
+
+def _without_endpoint(given: Any, ids: Collection[str]) -> tuple[object, str | None]:
+    """Take the endpoint off (subject, period, endpoint) or "subject:period:endpoint"."""
+    parts = given
+    if (
+        isinstance(given, str)
+        and text(given) not in ids
+        and text(given.rpartition(":")[0]) not in ids
+    ):
+        parts = tuple(given.rsplit(":", 2))
+    if not (isinstance(parts, tuple) and len(parts) == 3):
+        return given, None
+    return (parts[:2] if text(parts[1]) else parts[0]), text(parts[2])
 
 
 def rows_of(records: Records, subject: str, period: int | None) -> Bools:
@@ -87,7 +116,8 @@ def whom_meant(records: Records, whom: object, name: str) -> tuple[str, int | No
         whom = tuple(whom.rsplit(":", 1))
     if isinstance(whom, tuple) and len(whom) != 2:
         raise InputError(
-            f"{option(name)} has the key {whom!r}; use a subject or (subject, period)."
+            f"{option(name)} has the key {whom!r}; use a subject or (subject, period), "
+            "or in omit (subject, period, endpoint)."
         )
     subject, period = map(text, whom) if isinstance(whom, tuple) else (text(whom), None)
     if subject not in ids:

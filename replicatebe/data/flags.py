@@ -15,15 +15,14 @@ from replicatebe._findings import Findings, cited, option, quoted, reservation, 
 from replicatebe.data import names
 from replicatebe.data.endpoints import Endpoint
 from replicatebe.data.exclusions import LedgerEntry, Route
+from replicatebe.data.names import NO, YES
 from replicatebe.data.records import Records
 from replicatebe.io.cells import MISSING, Column, Labels, is_number, labels
 from replicatebe.io.headings import ANALYTE, PARAMETER, key
 from replicatebe.io.table import Table
 
-_YES = frozenset({"y", "yes", "true", "t", "1", "x", "*", "j", "ja", "oui", "si", "wahr", "vrai"})
-_NO = MISSING | {"n", "no", "false", "f", "0", "-", "none", "nein", "non", "falsch", "faux"}
-_KEPT = _NO | {"keep", "kept", "include", "included", "ok", "not excluded"}
-_MARKS = _YES | _NO | {"ok", "nok", "good", "bad", "pass", "passed", "fail", "failed", "in", "out"}
+_KEPT = NO | {"keep", "kept", "include", "included", "ok", "not excluded"}
+_MARKS = YES | NO | {"ok", "nok", "good", "bad", "pass", "passed", "fail", "failed", "in", "out"}
 
 _EXCLUDES = re.compile(r"exclude|excluded|exclusion|excl|omit|omitted|(?:pp|pk)sum(?:fl|xf)|ncaxfl")
 _SLOPE_CRITERION = re.compile(r"flag(?:rsq|span|auc.*ext).*")  # Phoenix's, for the terminal slope
@@ -51,7 +50,7 @@ def known_flags(
             continue
         coded = labels(table.columns[column], str.casefold)
         if plain == "anl01fl":
-            left_out[f"{name} is not Y"] = ~coded.among(_YES)
+            left_out[f"{name} is not Y"] = ~coded.among(YES)
         elif endpoint is None and plain in _SUMMARY_FLAGS:
             findings.note(
                 "summary-flag", f"Column {quoted(name)} is for summaries, and was not used."
@@ -98,7 +97,10 @@ def _reasons(name: str, coded: Labels, kept: Set[str]) -> dict[str, Bools]:
 
 def unused_columns(table: Table, used: set[int]) -> list[int]:
     """List the columns that nothing else has accounted for, and that are no measurements."""
-    described = {*used, *table.named((*PARAMETER, *ANALYTE, *names.UNIT, *names.INTERVAL))}
+    described = {
+        *used,
+        *table.named((*PARAMETER, *ANALYTE, *names.UNIT, *names.INTERVAL, *names.OUR_COLUMNS)),
+    }
     return [
         column
         for column, name in enumerate(table.names)
@@ -115,9 +117,12 @@ def _may_be_coded(column: Column) -> bool:
 
 
 def question_flags(
-    records: Records, unused: Collection[int], rows: Ints, findings: Findings
+    records: Records, unused: Collection[int], rows: Ints, by_shape: bool, findings: Findings
 ) -> None:
-    """Ask about, or warn of, each unused column that may mark some of the rows to be analysed."""
+    """Refuse, or warn of, each unused column that may mark some of the rows to be analysed.
+
+    by_shape: also suspect a column that only singles out rows. A laboratory's table has many such.
+    """
     table = records.table
     for position in unused:
         name, label = table.names[position], table.label(position)
@@ -127,7 +132,7 @@ def question_flags(
         if len(entries) < 2:
             continue
         varies = records.varies_within_subjects(rows, coded.codes)
-        weight = _suspicion((name, label), entries, counts, varies)
+        weight = _suspicion((name, label), entries, counts, varies, by_shape)
         if weight is None:
             continue
         if other := _other_endpoint(records, name):
@@ -143,9 +148,9 @@ def question_flags(
         suspicion = reservation(
             "possible-flag",
             "Column {column!r}" + " (labelled {label!r})" * bool(label) + f" {what}: "
-            "it holds {usual!r} in {count} rows, but {rows}. To use only some rows, say "
-            f"{{where:--where}}, or name the others in {option('omit')}. If it marks nothing, say "
-            "{column:--ignore}.",
+            "it holds {usual!r} in {count} rows, but {rows}. If it marks nothing, say "
+            "{column:--ignore}. If the protocol leaves those rows out, say {where:--where}, or "
+            f"name them in {option('omit')}.",
             records.cite(rows[coded.codes != codes[usual]], table.columns[position], 4),
             column=name,
             label=label,
@@ -160,21 +165,34 @@ def question_flags(
 
 
 def _suspicion(
-    wordings: tuple[str, str], entries: list[str], counts: Ints, varies: bool
+    wordings: tuple[str, str], entries: list[str], counts: Ints, varies: bool, by_shape: bool
 ) -> Literal["ask", "warn"] | None:
     """Weigh a column by its name and label, its entries, and whether it varies within subjects."""
     texts = [entry for entry in entries[:_MOST_REASONS] if not is_number(entry)]
     usual = entries[int(counts.argmax())].casefold()
     is_rare = 1 - counts.max() / counts.sum() <= _FEW
-    is_sparse = is_rare and usual in _NO - {"f"}  # which may be female
+    is_sparse = is_rare and usual in NO - {"f"}  # which may be female
     is_coded = len(entries) <= _MOST_CODES
     is_yes_or_no = {entry.casefold() for entry in entries} <= _MARKS
-    if any(map(names.speaks_of_exclusion, texts)):
+    remarks = [
+        text for text in texts if not names.is_bookkeeping(text) or names.starts_by_excluding(text)
+    ]
+    if len(remarks) < len(texts) and {text.casefold() for text in remarks} <= {usual, ""}:
+        return None  # all that stands out is the laboratory's bookkeeping
+    if any(map(names.speaks_of_exclusion, remarks)):
         return "ask"
+    if any(map(names.is_bookkeeping, wordings)) and not any(
+        map(names.starts_by_excluding, wordings)
+    ):
+        return None
     if any(map(names.is_trait, wordings)) and not any(map(names.speaks_of_exclusion, wordings)):
         return None
     if any(map(names.is_flag, wordings)) and (is_coded or usual in _MARKS):
         return "ask"
+    if not by_shape:
+        return (
+            "warn" if any(map(names.speaks_of_lost_dose, [*texts, *wordings * is_coded])) else None
+        )
     if is_yes_or_no and is_rare and varies:
         return "ask"
     if is_sparse or any(map(names.speaks_of_incident, [*texts, *wordings * is_coded])):

@@ -15,7 +15,7 @@ import pandas as pd
 from replicatebe._arrays import Bools, Ints
 from replicatebe._errors import InputError
 from replicatebe._findings import Findings, listing, option, quoted
-from replicatebe.data.names import INTERVAL, TIME, UNIT, VALUE, is_flag, is_trait
+from replicatebe.data.names import INTERVAL, OUR_COLUMNS, TIME, UNIT, VALUE, is_flag, is_trait
 from replicatebe.data.treatments import LETTERS, side, spell, written_doses
 from replicatebe.io.cells import (
     MISSING,
@@ -97,7 +97,7 @@ def without_units_row(table: Table, findings: Findings) -> Table:
 
 
 _VALUE_AS_TEXT = ("avalc", "ppstresc")
-_DETAILS = (*UNIT, *INTERVAL, "ppanmeth", "ppstat", "ppreasnd")
+_DETAILS = (*UNIT, *INTERVAL, "ppanmeth", "ppstat", "ppreasnd", *OUR_COLUMNS)
 _REDUNDANT = (*PARAMETER, *VALUE, *_VALUE_AS_TEXT, "paramn", "ppseq", "aseq")
 
 

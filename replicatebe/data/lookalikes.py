@@ -95,6 +95,8 @@ def check_lookalikes(
             likeness = _as_spelled(used, coded, role)
             if not likeness and role not in ("stage", "group") and not names.is_trait(wording):
                 likeness = _as_coded(used, coded, role)
+        if likeness and likeness.role != "treatment" and names.is_bookkeeping(name):
+            continue  # runs follow the periods or the subjects, but not strictly
         if likeness:
             _report(used, column, likeness, options, findings)
         elif role in ("stage", "group"):

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from replicatebe.io.cells import text
+from replicatebe.io.cells import MISSING, text
 from replicatebe.io.headings import is_unit, key, without_unit
 
 VALUE = ("aval", "ppstresn", "ppstres", "pporres", "estimate", "value", "result")
@@ -13,6 +13,26 @@ INTERVAL = (*INTERVAL_ENDS[0], *INTERVAL_ENDS[1])
 TIME = (
     *("time", "hour", "hours", "nominaltime", "actualtime", "timepoint", "atpt", "atptn", "pctpt"),
     *("arrlt", "nrrlt", "mrrlt", "afrlt", "nfrlt", "relativeactualtime", "relativenominaltime"),
+)
+
+YES = frozenset({"y", "yes", "true", "t", "1", "x", "*", "j", "ja", "oui", "si", "wahr", "vrai"})
+NO = MISSING | {"n", "no", "false", "f", "0", "-", "none", "nein", "non", "falsch", "faux"}
+OUR_COLUMNS = ("rbenote", "rbedoubt")  # see `annotations`
+# Names of columns that tell studies, or parts of one, apart.
+STUDY_PART = (
+    *(
+        "study",
+        "studyid",
+        "studyno",
+        "studynumber",
+        "studycode",
+        "studie",
+        "etude",
+        "estudio",
+        "trial",
+        "protocol",
+    ),
+    *("part", "studypart", "stage", "food", "condition", "state", "strength", "dose"),
 )
 
 # Patterns for a name as `key` gives it.
@@ -35,13 +55,17 @@ _EXCLUDING = re.compile(
     r"|analy[sz]ed|analysis (?:set|pop)"
     r"|\bin (?:the )?(?:analysis|stat)|\b(?:pk|pp|be) ?(?:pop|set)|per ?protocol|au[sf]\w*schl"
 )
-_INCIDENT = re.compile(
-    r"vomit|emesis|deviat|violat|withdr|drop ?out|discontinu|non ?compl|pre ?dose|h[ae]+moly|erbr"
-)
+_LOST_DOSE = re.compile(r"vomit|emesis|erbr|violat|non ?compl")
+_INCIDENT = re.compile(rf"{_LOST_DOSE.pattern}|deviat|withdr|drop ?out|discontinu|pre ?dose")
 _TRAIT = re.compile(
     r"\b(?:sex|age|race|wt|bw|ht|bmi|bsa|fed|male|female|meal)(?:n|cd|gr)?\b|gender|ethnic|weight"
     r"|height|smok|tobacco|nicotin|alcohol|caffein|coffee|diabet|hypertens|vegetar|vegan|[eo]notyp"
     r"|\bcyp|metaboli[sz]er|country|region|pregnan|contracept|menopaus|food|\bfast(?:ed|ing)?\b|diet"
+)
+_BOOKKEEPING = re.compile(
+    r"dilut|\bdil\b|\bdf\b|re ?assay|re ?analy|re ?inject|repeat|\brerun"
+    r"|\b(?:run|batch|plate|tube|aliquot|vial)s?\b"
+    r"|barcode|freez|thaw|h[ae]+moly|lip[ae]+mi|\bisr\b|\b[ul]loq\b|instrument|analyst"
 )
 _DESIGN = {
     "treatment": re.compile(r"trt|treat|formul|\b(?:drug|product|medication|regimen|tx)\b"),
@@ -69,14 +93,29 @@ def speaks_of_exclusion(wording: str) -> bool:
     return bool(_EXCLUDING.search(words(wording)))
 
 
+def starts_by_excluding(wording: str) -> bool:
+    """Tell 'excluded: haemolysed' from 're-assayed, first run rejected'."""
+    return bool(_EXCLUDING.match(words(wording)))
+
+
 def speaks_of_incident(wording: str) -> bool:
     """Recognise the usual reasons for an exclusion, such as 'vomited'."""
     return bool(_INCIDENT.search(words(wording)))
 
 
+def speaks_of_lost_dose(wording: str) -> bool:
+    """Recognise those among them that spoil a whole profile."""
+    return bool(_LOST_DOSE.search(words(wording)))
+
+
 def is_trait(wording: str) -> bool:
     """Recognise what every study records of its subjects, such as sex or smoking."""
     return bool(_TRAIT.search(words(wording)))
+
+
+def is_bookkeeping(wording: str) -> bool:
+    """Recognise what a laboratory records of its work, such as runs, dilutions and re-assays."""
+    return bool(_BOOKKEEPING.search(words(wording)))
 
 
 def is_flag(wording: str) -> bool:
@@ -90,6 +129,7 @@ def design_role(wording: str) -> str | None:
     return ("sequence" if "sequence" in roles else roles[0]) if roles else None
 
 
+LARGEST_LOG = 25.0  # e^25 is 7e10, above any concentration or area in any usual unit
 SOME_BASE = "log"  # which is natural in SAS and R, and base 10 in Excel
 
 _PK = r"(?:pk|auc\w*|c(?:max|min|avg|av|tau|trough|last|ss)\w*|pauc\w*|conc\w*)"
@@ -141,3 +181,23 @@ def announces_raw(wording: str) -> bool:
 def raw_key(name: str) -> str:
     """Give the key of the column whose logarithms a column of this name would hold."""
     return _AFFIX.sub("", key(name), count=1)
+
+
+_STAGE_NAME = re.compile(r"(?:study |trial |a)?stage ?(?:n|no|nr|num|number|id)?")
+
+
+_STAGE = re.compile(r"(?:stage|s)? ?(?:(0?1|1 st|i|one|first)|(0?2|2 nd|ii|two|second))(?: stage)?")
+
+
+def stage_number(entry: str) -> int:
+    """Give 1 or 2, or else 0."""
+    match = _STAGE.fullmatch(words(entry))
+    return (match.lastindex or 0) if match else 0
+
+
+def is_stage_column(name: str, first_entry: str) -> bool:
+    """Recognise the stages of a study, and not those of a disease."""
+    says_so = (
+        design_role(first_entry) == "stage" and stage_number(first_entry) and not design_role(name)
+    )
+    return bool(_STAGE_NAME.fullmatch(words(name)) or says_so)

@@ -97,7 +97,8 @@ class StudyOptions(TypedDict, total=False):
     omit: Annotated[
         Mapping[Any, str] | None,
         Option(
-            "Leave out a subject, as 12=vomited, or one period of it, as 7:3=vomited.",
+            "Leave out a subject, as 12=vomited, one period, as 7:3=vomited, or one value, as "
+            "7:3:AUClast=left.",
             "WHO=REASON",
             _OMIT,
             list[str],

@@ -1,4 +1,4 @@
-"""What the regulators' checks of a profile mean for an analysis. They flag, and never exclude.
+"""What the checks of a profile mean for an analysis. They flag, and never exclude.
 
 `noncompartmental.checks` computes them.
 """
@@ -16,6 +16,7 @@ PREDOSE_SHARE = 0.05  # of Cmax
 COVERAGE = 0.80  # of AUCINF
 POORLY_COVERED_SHARE = 0.20  # of the profiles
 LOW_AUC = 0.05  # of the other subjects' geometric mean
+MAGNITUDE = 10
 LEAST_R2 = 0.8
 LEAST_SPAN = 2  # half-lives
 FEWEST_POINTS = 3  # of a terminal slope
@@ -30,6 +31,8 @@ class ProfileCheck:
     severity: Severity = Severity.WARNING
     tolerated_share: float = 0  # of the profiles, up to which it is only a note
     exclusion_asked: bool = False
+    analysis_without: str = ""  # the sensitivity analysis that leaves such profiles out, if any
+    spares: tuple[str, ...] = ()  # the kinds of endpoint that it does not concern
 
     @property
     def as_reason(self) -> str:
@@ -46,6 +49,48 @@ CHECKS = {
         f"Pre-dose value above {PREDOSE_SHARE:.0%} of Cmax",
         "EMA (2010, 4.1.8) and ICH M13A (2.2.3.3) ask that the period be left out.",
         exclusion_asked=True,
+        analysis_without="with the exclusions that the texts ask for",
+    ),
+    "off-schedule": ProfileCheck(
+        "A sample far from its scheduled time, or out of order",
+        "Check its date and time. The parameters take the time as it stands.",
+        Severity.RESERVATION,
+        analysis_without="without the profiles that have a sample far from its scheduled time",
+    ),
+    "other-duration": ProfileCheck(
+        f"Sampling that lasts over {MAGNITUDE} times as long or as short as in the other profiles",
+        "Check that all the times are in one unit.",
+        Severity.RESERVATION,
+        analysis_without="without the profiles whose times seem to be in another unit",
+    ),
+    "other-scale": ProfileCheck(
+        f"Cmax over {MAGNITUDE**2} times as high or as low as in the other profiles",
+        "Check that all the concentrations are in one unit.",
+        Severity.RESERVATION,
+        analysis_without="without the profiles whose concentrations seem to be in another unit",
+    ),
+    "extreme-peak": ProfileCheck(
+        f"Cmax about {MAGNITUDE} times that of the other profiles, or of the samples beside it",
+        "Check for a misplaced decimal mark, a dilution factor or a code such as 9999.",
+        analysis_without="without the profiles that have an extreme Cmax",
+    ),
+    "zero-at-peak": ProfileCheck(
+        "A value of 0 or below the limit beside the peak",
+        "If that sample was lost or diluted too far, it is missing and not 0: leave its entry "
+        "empty.",
+        Severity.RESERVATION,
+        analysis_without="without the profiles that have a zero beside their peak",
+    ),
+    "lost-peak": ProfileCheck(
+        "Samples lost around the usual peak",
+        "Cmax and the areas may be too low.",
+        analysis_without="without the profiles that lost samples around the peak",
+    ),
+    "lost-area": ProfileCheck(
+        "Samples lost at the end or in the middle, while the drug was measurable",
+        "The areas are cut short, or bridge the gap.",
+        analysis_without="without the profiles that lost their last or their middle samples",
+        spares=("Cmax", "Tmax"),
     ),
     "low-auc": ProfileCheck(
         f"AUC under {LOW_AUC:.0%} of the other subjects' geometric mean",

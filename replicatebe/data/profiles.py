@@ -62,7 +62,7 @@ def with_omissions(
 ) -> pd.DataFrame:
     """Give a table of profiles in which the omitted ones have their reason."""
     reasons = np.array(table.get(EXCLUDE, [None] * len(table)), dtype=object)
-    for each in omissions:
+    for each in (each for each in omissions if each.endpoint is None):
         reasons[profiles.of_subject(each.subject, each.period)] = f"omitted ({each.reason})"
     return table.assign(**{EXCLUDE: reasons}) if pd.notna(reasons).any() else table
 

@@ -1,5 +1,6 @@
 """Which columns hold the times and concentrations, in a long table or a wide one."""
 
+import functools
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -13,12 +14,13 @@ from replicatebe._errors import InputError
 from replicatebe._findings import Citation, Findings, listing, option, quoted
 from replicatebe.data import sample_names
 from replicatebe.data.layouts import without_units_row
+from replicatebe.data.names import is_bookkeeping, is_parameter, is_trait
 from replicatebe.data.options import as_list
 from replicatebe.data.records import Records
 from replicatebe.data.source import Origin
-from replicatebe.data.times import Time, on_one_scale, written_time
-from replicatebe.io.cells import Column, text
-from replicatebe.io.headings import is_unit, key, without_unit
+from replicatebe.data.times import Time, on_one_scale, written_times
+from replicatebe.io.cells import Column, labels, text
+from replicatebe.io.headings import KNOWN, is_unit, key, without_unit
 from replicatebe.io.limits import check_size
 from replicatebe.io.table import ROW, Table
 
@@ -30,13 +32,23 @@ class SampleColumns:
     concentration: int
     time: int  # actual, if the table has both
     nominal_time: int | None
+    dose_time: int | None = None
+    blq_flag: int | None = None
+    named: frozenset[str] = frozenset()  # the roles whose column the user named
     heading: int | None = None  # the column that a wide table's value came from
     described: dict[str, str]  # role -> the user's columns
     units: dict[str, str]  # of "time" and "concentration", where the headings give them
 
     @property
     def positions(self) -> set[int]:
-        columns = (self.concentration, self.time, self.nominal_time, self.heading)
+        columns = (
+            self.concentration,
+            self.time,
+            self.nominal_time,
+            self.dose_time,
+            self.blq_flag,
+            self.heading,
+        )
         return {position for position in columns if position is not None}
 
     def place(self, records: Records, row: int) -> str:
@@ -65,17 +77,17 @@ def has_samples(table: Table) -> bool:
 
 
 def find_layout(
-    table: Table, origin: Origin, given: Mapping[str, object], dose_time: float,
-    ignore: object, findings: Findings,
-) -> tuple[Table, SampleColumns]:  # fmt: skip
-    """Give the table with a row for each sample. given: time, concentration and nominal_time."""
+    table: Table,
+    origin: Origin,
+    given: Mapping[str, object],
+    dose_time: float,
+    ignore: object,
+    findings: Findings,
+) -> tuple[Table, SampleColumns]:
+    """Give the table with a row for each sample. given: the options that name columns."""
     table = without_units_row(table, findings)
 
-    def unit(position: int) -> str:
-        name = table.names[position]
-        written = name.removeprefix(without_unit(name)) or table.units.get(name, "")
-        return written.strip(" ()[]") if is_unit(written.strip()) else ""
-
+    unit = functools.partial(heading_unit, table)
     values, clocks = time_headings(table)
     named = given["time"] is not None or given["concentration"] is not None
     if values and not named and not _is_long(table):
@@ -91,27 +103,47 @@ def find_layout(
                 f"The units are mixed: {listing(cases.values(), str)}. Convert them to one unit."
             )
         ignored = [table.find_option(name, "ignore") for name in as_list(ignore)]
-        check_headings(table, {*values, *clocks.values()}, ignored, findings)
+        if given["blq_flag"] is not None:
+            findings.refuse(
+                f"A wide table has no column for {option('blq_flag')}; write BLQ in its cells."
+            )
+        if given["dose_time"] is not None:
+            ignored.append(table.find_option(given["dose_time"], "dose_time"))
+        check_headings(table, list(values), [*ignored, *clocks.values()], findings)
         table = _with_nd(table, list(values), origin)
         table, layout = lengthen_samples(
             table, values, clocks, given["nominal_time"], dose_time, findings
         )
+        if given["dose_time"] is not None:
+            layout = replace(layout, dose_time=table.find_option(given["dose_time"], "dose_time"))
         return table, replace(layout, units=layout.units | {"concentration": "".join(in_headings)})
     roles = _long_roles(table, given, findings)
     return _with_nd(table, [roles["concentration"]], origin), SampleColumns(
         concentration=roles["concentration"],
         time=roles["time"],
         nominal_time=roles.get("nominal_time"),
+        dose_time=roles.get("dose_time"),
+        blq_flag=roles.get("blq_flag"),
+        named=frozenset(role for role in given if given[role] is not None),
         described={role: table.names[position] for role, position in roles.items()},
-        units={role: unit(roles[role]) for role in ("time", "concentration")},
+        units={"concentration": unit(roles["concentration"])},
     )
+
+
+def heading_unit(table: Table, column: int) -> str:
+    """Give the unit that a column has in its name, or in a row of units."""
+    name = table.names[column]
+    written = name.removeprefix(without_unit(name)) or table.units.get(name, "")
+    return written.strip(" ()[]") if is_unit(written.strip()) else ""
 
 
 def _is_long(table: Table) -> bool:
-    timed = table.named(
-        (*sample_names.ACTUAL_TIME, *sample_names.ANY_TIME, *sample_names.NOMINAL_TIME)
+    timed = any(
+        sample_names.time_columns(table, role) for role in ("time", "nominal_time", "either")
     )
-    return bool(timed and _concentration_columns(table))
+    return bool(
+        (timed or table.named(sample_names.SAMPLE_DATE_TIME)) and _concentration_columns(table)
+    )
 
 
 def _concentration_columns(table: Table) -> list[int]:
@@ -152,25 +184,26 @@ def _long_roles(table: Table, given: Mapping[str, object], findings: Findings) -
             )
         roles[role] = candidates[0]
 
-    def filled(keys: tuple[str, ...]) -> list[int]:
-        return [
-            position for position in table.named(keys) if not pd.isna(table.columns[position]).all()
+    actual, nominal, either = (
+        [
+            each
+            for each in sample_names.time_columns(table, role)
+            if not pd.isna(table.columns[each]).all()
         ]
-
+        for role in ("time", "nominal_time", "either")
+    )
     settle("concentration", _concentration_columns(table))
     # A plain 'Time' is the actual time beside a nominal one, and the nominal beside an actual one.
-    settle("time", filled((*sample_names.ACTUAL_TIME, *sample_names.ANY_TIME)))
-    if "time" in roles and key(table.names[roles["time"]]) in sample_names.NOMINAL_TIME:
+    settle("time", actual + either)
+    if roles.get("time") in nominal:
         roles.setdefault("nominal_time", roles["time"])
-    settle("nominal_time", filled(sample_names.NOMINAL_TIME))
-    if "time" in roles and key(table.names[roles["time"]]) in sample_names.ACTUAL_TIME:
-        settle("nominal_time", filled(sample_names.ANY_TIME))
+    settle("nominal_time", nominal)
+    if roles.get("time") in actual:
+        settle("nominal_time", either)
+    if "nominal_time" not in roles:
+        settle("time", table.named(sample_names.SAMPLE_DATE_TIME))
     if "time" not in roles and "nominal_time" in roles:
         roles["time"] = roles["nominal_time"]
-        findings.note(
-            "nominal-times-used",
-            "No column of actual times was found, so the nominal ones were used.",
-        )
     if lacking := [role for role in ("time", "concentration") if role not in roles]:
         findings.refuse(
             f"No column is recognised as the {' or the '.join(lacking)}. Name "
@@ -200,22 +233,22 @@ def _with_nd(table: Table, columns: list[int], origin: Origin) -> Table:
 
 
 FEWEST_TIMES = 3  # of a wide table
-_TIME_HEADING = re.compile(r"(?P<prefix>conc|time|[cxt])?[ _]?(?P<time>.+)", re.IGNORECASE)
+_TIME_HEADING = re.compile(
+    r"(?P<prefix>(?:conc|time|[cxt])(?![a-z]))?[ _]?(?P<time>.+)", re.IGNORECASE
+)
 
 
 def time_headings(table: Table) -> tuple[dict[int, Time], dict[Time, int]]:
     """Find a wide table's concentrations, and beside C1, C2, ... the actual times T1, T2, ..."""
     by_prefix: dict[str, dict[int, Time]] = {}
     predose = {}
-    for position, name in enumerate(table.names):
-        if is_unit(unit := name.removeprefix(without_unit(name)).strip()) and "/" in unit:
-            name = without_unit(name)
-        match = _TIME_HEADING.fullmatch(name)
-        if match and (time := written_time(match["time"])):
-            if time.amount is None and not match["prefix"]:
-                predose[position] = time
-            else:
-                by_prefix.setdefault((match["prefix"] or "").casefold(), {})[position] = time
+    matches = [_TIME_HEADING.fullmatch(_without_concentration_unit(name)) for name in table.names]
+    times = written_times([match["time"] if match else "" for match in matches])
+    for position, (match, time) in enumerate(zip(matches, times, strict=True)):
+        if match and time and time.amount is None and not match["prefix"]:
+            predose[position] = time
+        elif match and time:
+            by_prefix.setdefault((match["prefix"] or "").casefold(), {})[position] = time
     clocks = by_prefix.pop("t", {}) | by_prefix.pop("time", {})
     values = {
         position: time for headings in by_prefix.values() for position, time in headings.items()
@@ -227,23 +260,50 @@ def time_headings(table: Table) -> tuple[dict[int, Time], dict[Time, int]]:
     return (values if enough else {}), {time: position for position, time in clocks.items()}
 
 
+def _without_concentration_unit(name: str) -> str:
+    unit = name.removeprefix(without_unit(name)).strip()
+    return without_unit(name) if is_unit(unit) and "/" in unit else name
+
+
 def check_headings(
-    table: Table, samples: Collection[int], ignored: Collection[int], findings: Findings
+    table: Table, samples: list[int], ignored: Collection[int], findings: Findings
 ) -> None:
-    """Refuse a column that stands among the samples, or is headed like one, but gives no time."""
-    inside = range(min(samples), max(samples))
-    strays = [
-        name
-        for position, name in enumerate(table.names)
-        if position not in samples
-        and position not in ignored
-        and (position in inside or name[:1].isdigit())
-    ]
+    """Refuse a column that gives no time, but stands among the samples or looks like one."""
+    strays, last = [], samples[-1]
+    for column, name in enumerate(table.names):
+        if column in samples or column in ignored:
+            continue
+        continues = column == last + 1 and _continues(table, last, column)
+        last += continues
+        is_below = labels(table.columns[column]).among({"blq", "bql", "bloq", "<lloq"}).any()
+        if continues or is_below or samples[0] < column < samples[-1] or name[:1].isdigit():
+            strays.append(name)
     if strays:
         findings.refuse(
             f"Column {listing(strays)} may hold samples, but is not headed by a time such as 0.5 "
-            f"or '30 min'. Correct the heading, or say {option('ignore', strays[:6])}."
+            f"or '30 min'. Head it with its time since the dose. If it holds no samples, say "
+            f"{option('ignore', strays[:6])}."
         )
+
+
+def _continues(table: Table, previous: int, column: int) -> bool:
+    """Tell whether a column goes on with the falling curves of the one before it."""
+    name = table.names[column]
+    if is_parameter(name) or is_trait(name) or is_bookkeeping(name) or key(name) in KNOWN:
+        return False
+    before, after = (
+        pd.to_numeric(table.columns[each], errors="coerce") for each in (previous, column)
+    )
+    both = (before > 0) & (after > 0)
+    if not both.any() or np.mean(after[both] < before[both]) < 0.8:
+        return False
+    is_constant = np.ptp(after[both]) == 0 or np.ptp(before[both]) == 0
+    follows = (
+        both.sum() > 3
+        and not is_constant
+        and np.corrcoef(np.log([before[both], after[both]]))[0, 1] > 0.6
+    )
+    return bool(follows or re.search(r"[0-9]", name))
 
 
 def _is_numbered(headings: Mapping[int, Time]) -> bool:

@@ -7,7 +7,14 @@ import numpy as np
 from replicatebe._arrays import Bools, Floats
 from replicatebe._errors import InputError
 from replicatebe._findings import Findings, option, quoted, reservation
-from replicatebe.data.names import SOME_BASE, announced_base, announces_raw, is_neutral, raw_key
+from replicatebe.data.names import (
+    LARGEST_LOG,
+    SOME_BASE,
+    announced_base,
+    announces_raw,
+    is_neutral,
+    raw_key,
+)
 from replicatebe.data.options import LOG_BASES
 from replicatebe.data.records import Records
 from replicatebe.data.values import numbers_of, unit_columns
@@ -15,7 +22,6 @@ from replicatebe.io.cells import text
 from replicatebe.io.headings import PARAMETER
 
 BASE_NAMES = {"ln": "natural logs", "log10": "logs to base 10", "log2": "logs to base 2"}
-_LARGEST_LOG = 25.0  # e^25 is 7e10, above any concentration or area in any usual unit
 _PROOF = 0.8  # the share of rows in which a raw column must confirm a base
 
 
@@ -35,7 +41,7 @@ def to_logs(
                 f"logarithms: {records.entries(large, 'response')}. For raw values, say "
                 f"{option('logged', False)}."
             )
-        elif np.median(seen) > _LARGEST_LOG:
+        elif np.median(seen) > LARGEST_LOG:
             message = (
                 "Column {column!r} was taken as logged, but its values reach {largest:g}, "
                 f"which looks raw. If it is, say {option('logged', False)}."
@@ -79,7 +85,7 @@ def _base(
     if bases:
         findings.note("logged", f"Column {quoted(name)} was taken as logged, by its name or label.")
         return bases[0]
-    if not (announced or logged) and np.abs(seen).max() > _LARGEST_LOG:
+    if not (announced or logged) and np.abs(seen).max() > LARGEST_LOG:
         return None
     if proved := _proved_base(records, values, findings):
         return proved

@@ -10,7 +10,16 @@ import numpy as np
 
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe._errors import InputError, all_or_faults, opened_with
-from replicatebe._findings import Citation, Finding, Findings, listing, option, quoted, warning
+from replicatebe._findings import (
+    Citation,
+    Finding,
+    Findings,
+    listing,
+    option,
+    quoted,
+    reservation,
+    warning,
+)
 from replicatebe._format import capitalised
 from replicatebe.data.analysis_set import (
     AnalysisSet,
@@ -19,13 +28,14 @@ from replicatebe.data.analysis_set import (
     Reading,
     formula_columns,
 )
-from replicatebe.data.dataset import Dataset, Response, dataset_of, response_of
+from replicatebe.data.annotations import Rival, from_columns
+from replicatebe.data.dataset import NOT_CHOSEN, Dataset, Response, dataset_of, response_of
 from replicatebe.data.design import CheckedDesign, check_design, lay_out, unmodelled_groups
 from replicatebe.data.exclusions import LedgerEntry, Route, left_out_by
 from replicatebe.data.flags import question_flags, unused_columns
 from replicatebe.data.layouts import long_for
 from replicatebe.data.options import StudyOptions
-from replicatebe.data.profile_checks import Flagged, check_findings
+from replicatebe.data.profile_checks import CHECKS, check_findings
 from replicatebe.data.records import Records
 from replicatebe.data.roles import find_response
 from replicatebe.data.scale import check_twin, to_logs
@@ -34,6 +44,7 @@ from replicatebe.data.treatments import REFERENCE, TEST
 from replicatebe.data.values import (
     check_excluded,
     excluded_by_name,
+    mixed_units,
     numbers_of,
     one_unit,
     report_text,
@@ -63,6 +74,7 @@ class Variant:
     restored: Sequence[int] = ()  # analysed, although the ledger leaves them out
     dropped: Sequence[int] = ()
     group: str | None = None  # a column of groups to model
+    rival: Rival | None = None  # whose values replace the table's
 
 
 def select(
@@ -77,16 +89,22 @@ def select(
     observations = _observe(dataset, response, findings)
     column, table = observations.response, observations.response.records.table
     used = {*column.used_columns, *column.ignored_columns, *formula_columns(table, formula)}
-    scale = _Scale(dataset.options.get("logged"), raw)
+    logged = dataset.options.get("logged")
+    if logged is None and observations.endpoint.parameter in observations.annotations.endpoints:
+        logged = False
+    scale = _Scale(logged, raw)
     return _select(
         observations, text(response), Variant(), scale, unused_columns(table, used), findings
     )
 
 
 def vary(primary: AnalysisSet, variant: Variant) -> AnalysisSet:
-    """Select the same endpoint with other rows or groups. The table is not read again."""
-    scale = _Scale(primary.reading.log_base or False, raw=False)
-    return _select(primary.observations, primary.response, variant, scale, [], Findings())
+    """Select the same endpoint with other rows, groups or values. The table is not read again."""
+    observations, scale = primary.observations, _Scale(primary.reading.log_base or False, raw=False)
+    if variant.rival:
+        values = variant.rival.values[observations.endpoint.parameter]
+        observations = replace(observations, values=np.where(values > 0, values, np.nan))
+    return _select(observations, primary.response, variant, scale, [], Findings())
 
 
 class _Scale(NamedTuple):
@@ -103,13 +121,24 @@ def _observe(dataset: Dataset, name: str, findings: Findings) -> Observations:
         named = excluded_by_name(records.table.columns[response.column], values, exclude)
         entry = LedgerEntry(Route.EXCLUDE, "excluded on request", named)
         response = replace(response, ledger=(*response.ledger, entry))
-    assert response.endpoint
+    endpoint = response.endpoint
+    assert endpoint
+    if dataset.annotations:
+        annotations = dataset.annotations.take(response.positions)
+    else:
+        annotations = from_columns(records.table, endpoint, values)
+        message = "The analysis that wrote this table had a reservation: {doubt}"
+        findings.extend(reservation("carried", message, doubt=each) for each in annotations.doubts)
+    if annotations.unchosen is not None:
+        entry = LedgerEntry(Route.WHERE, NOT_CHOSEN, annotations.unchosen)
+        response = replace(response, ledger=(entry, *response.ledger))
     return Observations(
         dataset=dataset,
         response=response,
-        endpoint=response.endpoint,
+        endpoint=annotations.endpoints.get(endpoint.parameter, endpoint),
         values=values,
         unreadable=unreadable,
+        annotations=annotations,
     )
 
 
@@ -142,22 +171,20 @@ def _select(
             dataset, records.take(chosen), present[chosen], wanted[chosen], grouped, unused
         )
         findings.merge(design.findings)
-        question_flags(
-            design.records, design.unexplained, np.flatnonzero(design.compared), findings
-        )
+        compared, by_shape = np.flatnonzero(design.compared), dataset.annotations is None
+        question_flags(design.records, design.unexplained, compared, by_shape, findings)
         rows = np.flatnonzero(chosen)
         values, base = _values(observations, design, rows, scale, findings)
         others = np.zeros(size, bool)
         others[rows] = design.others
-        causes = _causes(observations, np.flatnonzero(missing))
-        left_out += [
-            (why, np.isin(np.arange(size), [r for r in causes if causes[r] == why]))
-            for why in set(causes.values())
-        ]
+        causes = observations.annotations.causes.get(observations.endpoint.parameter, missing[:0])
+        left_out += [(cause, missing & (causes == cause)) for cause in sorted({*causes} - {""})]
         left_out += [("missing", missing), ("neither Test nor Reference", others)]
         grid = lay_out(design, values, rows, grouped, findings)
     except InputError as error:
-        counts = Counter(each.reason for each in _exclusions(observations, records, left_out))
+        counts = Counter(
+            each.reason for each in _exclusions(observations, records, left_out).values()
+        )
         raise _after_leaving_out(error, counts, size) from None
 
     unmodelled = (*design.unmodelled, *unmodelled_groups(design.records, grouped))
@@ -165,7 +192,7 @@ def _select(
     findings.extend(_profile_findings(observations, present & ~others))
     if chosen.all():  # then it has the treatments that were derived
         records = design.records
-    origin = dataset.origin
+    origin, excluded = dataset.origin, _exclusions(observations, records, left_out)
     reading = Reading(
         file=origin.file,
         sha256=origin.sha256,
@@ -177,13 +204,14 @@ def _select(
         reference=", ".join(label for label, dose in design.doses.items() if dose == REFERENCE),
         logged=base is not None,
         log_base=base,
-        excluded=_exclusions(observations, records, left_out),
-        omitted=dataset.omissions,
+        excluded=tuple(excluded.values()),
+        omitted=observations.response.omissions,
         findings=tuple(findings),
     )
     return AnalysisSet(
         response=name,
         reading=reading,
+        excluded_rows=tuple(excluded),
         table=records.table,
         observations=observations,
         doses=design.doses,
@@ -232,7 +260,9 @@ def _values(
     records, wanted, (logged, raw) = design.records, design.compared, scale
     report_text(records, observations.unreadable[rows] & wanted, findings)
     columns = unit_columns(records.table, records.roles["response"])
-    if unit := one_unit(records.table, columns, wanted, findings):
+    if unit := one_unit(
+        records.table, columns or mixed_units(records.table, wanted), wanted, findings
+    ):
         findings.note("unit", f"The unit is {quoted(unit)}.")
     values, base = np.where(wanted, observations.values[rows], np.nan), None
     if not raw:
@@ -245,9 +275,8 @@ def _values(
 
 def _causes(observations: Observations, rows: Ints) -> dict[int, str]:
     """Say why `nca` has no usable value in some rows, as far as it is the source."""
-    causes = observations.dataset.unusable.get(observations.endpoint.parameter, {})
-    positions = observations.response.positions
-    return {row: causes[positions[row]] for row in rows.tolist() if positions[row] in causes}
+    causes = observations.annotations.causes.get(observations.endpoint.parameter)
+    return {} if causes is None else {row: causes[row] for row in rows.tolist() if causes[row]}
 
 
 def _refuse_zeros(observations: Observations, rows: Ints, findings: Findings) -> None:
@@ -266,10 +295,11 @@ def _refuse_zeros(observations: Observations, rows: Ints, findings: Findings) ->
 
 def _profile_findings(observations: Observations, standing: Bools) -> Iterator[Finding]:
     """Give what `nca` found in the profiles that are analysed, and name those without a value."""
-    records, positions = observations.response.records, observations.response.positions
+    records, kind = observations.response.records, observations.endpoint.kind
     flags = {
-        code: Flagged(rows[positions], values[positions])
-        for code, (rows, values) in observations.dataset.profile_flags.items()
+        code: each
+        for code, each in observations.annotations.flags.items()
+        if kind not in CHECKS[code].spares
     }
     yield from check_findings(flags, standing, records.cite_profiles)
     if causes := _causes(observations, np.flatnonzero(standing & np.isnan(observations.values))):
@@ -281,15 +311,15 @@ def _profile_findings(observations: Observations, standing: Bools) -> Iterator[F
 
 def _exclusions(
     observations: Observations, records: Records, left_out: Iterable[tuple[str, Bools]]
-) -> tuple[Exclusion, ...]:
-    """List the values that were left out, each under the first reason that applies."""
+) -> dict[int, Exclusion]:
+    """Give the values that were left out by row, each under the first reason that applies."""
     reasons: dict[int, str] = {}
     for reason, marked in left_out:
         for row in np.flatnonzero(marked).tolist():
             reasons.setdefault(row, reason)
     column = records.table.columns[records.roles["response"]]
-    return tuple(
-        Exclusion(
+    return {
+        row: Exclusion(
             row=records.table.row(row),
             subject=records.subject.at(row),
             period=int(period) if (period := records.period and records.period.at(row)) else None,
@@ -299,7 +329,7 @@ def _exclusions(
         )
         for row in sorted(reasons)
         if records.subject.at(row) or text(column[row])  # an empty row holds nothing to list
-    )
+    }
 
 
 def _after_leaving_out(error: InputError, counts: Counter[str], rows: int) -> Exception:

@@ -1,5 +1,6 @@
 """What each subject was due to receive in each period."""
 
+import string
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,14 @@ import numpy as np
 from replicatebe._arrays import Ints
 from replicatebe._findings import Findings, listing, option, quoted, reservation
 from replicatebe.data.records import Records, renamed
-from replicatebe.data.treatments import LETTERS, same_treatment, spell, splittings, written_doses
+from replicatebe.data.treatments import (
+    LETTERS,
+    PRODUCTS,
+    same_treatment,
+    spell,
+    splittings,
+    written_doses,
+)
 from replicatebe.io.cells import Labels, labels, spread
 from replicatebe.io.limits import MAX_SEQUENCES
 
@@ -281,3 +289,37 @@ def _warn_of_unfinished(names: list[str], findings: Findings) -> None:
             "column that spells out the planned sequences would settle it."
         )
         findings.append(reservation("unfinished-sequence", message, sequences=unfinished))
+
+
+def check_one_product_each(
+    records: Records, rows: Ints, doses: list[int], findings: Findings
+) -> None:
+    """Hold several labels of Test, or of Reference, to being doses of one product.
+
+    Labels that count a product's doses come in one order, and those of two products are randomised.
+    """
+    treatment, period = records.treatment, records.period
+    assert treatment
+    for product, dose in PRODUCTS.items():
+        if doses.count(dose) < 2 or not period:
+            continue
+        given = rows[np.array(doses)[treatment.codes[rows]] == dose]
+        given = given[np.lexsort([period.codes[given], records.subject.codes[given]])]
+        codes, same_subject = treatment.codes[given], np.diff(records.subject.codes[given]) == 0
+        orders = {
+            pair
+            for pair in zip(codes[:-1][same_subject], codes[1:][same_subject], strict=True)
+            if pair[0] != pair[1]
+        }
+        names = [name for name, each in zip(treatment.names, doses, strict=True) if each == dose]
+        pooled = reservation(
+            "products-pooled",
+            f"{option(product)} names {{labels:list}}, and subjects had more than one of them, so "
+            "they seem to be different products. Pooled, a good one could hide a bad one. Assess "
+            "each by itself.",
+            labels=names,
+        )
+        if any(pair[::-1] in orders for pair in orders):
+            findings.fault(pooled.message)
+        elif orders and len({name.rstrip(string.digits).casefold() for name in names}) > 1:
+            findings.append(pooled)

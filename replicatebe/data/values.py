@@ -1,6 +1,7 @@
 """The response: its numbers, and the entries that cannot be used."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from replicatebe._findings import Findings, option, quoted, warning
 from replicatebe.data.names import UNIT, is_parameter, is_trait
 from replicatebe.data.options import as_list
 from replicatebe.data.records import Records, first_of_each
+from replicatebe.data.times import hours_in
 from replicatebe.io.cells import (
     BELOW_LIMIT,
     MISSING,
@@ -21,7 +23,7 @@ from replicatebe.io.cells import (
     number,
     text,
 )
-from replicatebe.io.headings import KNOWN, key
+from replicatebe.io.headings import KNOWN, is_unit, key
 from replicatebe.io.table import Table
 
 _SAS_SPECIAL = re.compile(r"\.[A-Z_]")
@@ -163,7 +165,7 @@ def one_unit(table: Table, columns: list[int], marked: Bools, findings: Findings
     """Give the unit that the first of some columns has in the marked rows, and refuse several."""
     for column in columns[:1]:
         rows = np.flatnonzero(marked)
-        units = labels(table.columns[column], lambda unit: unit.casefold().replace(" ", ""))
+        units = labels(table.columns[column], same_unit)
         present = units.take(rows).names
         if len(present) > 1:
             findings.fault(
@@ -173,3 +175,43 @@ def one_unit(table: Table, columns: list[int], marked: Bools, findings: Findings
         elif present:
             return present[0]
     return ""
+
+
+_PER_VOLUME = re.compile(r"(mc|[mu\u00b5\u03bcnpf]?)(g|mol)/([mdu\u00b5\u03bc]?)l")
+_POWERS = {
+    "": 0,
+    "d": -1,
+    "m": -3,
+    **dict.fromkeys(("mc", *"u\u00b5\u03bc"), -6),
+    "n": -9,
+    "p": -12,
+    "f": -15,
+}
+
+
+def same_unit(unit: str) -> str:
+    """Give the key on which spellings of one unit agree, such as ng/mL and ug/L, or h and hours."""
+    plain = unit.casefold().replace(" ", "")
+    if hours := hours_in(plain):
+        return f"{hours} h"
+    return _PER_VOLUME.sub(
+        lambda part: f"1e{_POWERS[part[1]] - _POWERS[part[3]]}{part[2]}/l", plain
+    )
+
+
+def mixed_units(table: Table, marked: Bools, columns: Iterable[int] | None = None) -> list[int]:
+    """Find the columns of any name that hold only units, and several in the marked rows."""
+    mixed = []
+    for column in range(len(table.names)) if columns is None else columns:
+        entries = table.columns[column]
+        if entries.dtype.kind != "O" or not _is_unit(text(entries[marked.argmax()]) or "h"):
+            continue
+        units = labels(entries[marked], same_unit).names
+        if len(units) > 1 and all(map(_is_unit, units)):
+            mixed.append(column)
+    return mixed
+
+
+def _is_unit(entry: str) -> bool:
+    is_molar = re.fullmatch(r"[mu\u00b5\u03bcnp]M", entry)
+    return bool(is_molar or (is_unit(entry) and ("/" in entry or hours_in(entry))))

@@ -22,8 +22,16 @@ MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "nd", "missing
 # "NA" or "ND" can be initials or a region, so fewer words leave a label blank.
 BLANK = frozenset({"", "."})
 # Folded entries that stand for a value below the limit of quantification.
+_LIMIT = r"(?:l?lo?[qd]|li[qd]|[bn]w?g|l?ql|lc|(?:the )?(?:\w+ )?limit(?: of \w+)?)"
+_FIGURE = r"[0-9.,]+(?:e-?[0-9]+)? ?(?:\S{1,4}/\S{1,2})?"  # which may have a concentration's unit
+_UNDER = r"(?:<=?|\u2264|less than|below|under) ?"
+_WORD = (
+    r"(?:b\.?(?:l\.?l?\.?o?\.?[qd]|[qd]\.?l)\.?|llo?q|n\.?q\.?|no peak|not quantifi\w+|"
+    rf"{_UNDER}{_LIMIT})"
+)
 BELOW_LIMIT = re.compile(
-    r"<.*|(?:.*\W)?(?:b\.?[lq]\.?[lq]\.?|blo?q|blloq|lloq|bld|nq|below\W.*(?:limit|loq|lod))(?:\W.*)?"
+    rf"(?:<|{_UNDER}\(?{_FIGURE}\)?|(?:{_UNDER})?(?:{_FIGURE} ?\(?)?{_WORD}\)?"
+    rf"(?:[ :,=]*(?:{_UNDER})?\(?(?:{_UNDER})?{_FIGURE}\)?)?)\**"
 )
 
 _FEW_ROWS = 500

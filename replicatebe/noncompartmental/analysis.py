@@ -1,37 +1,42 @@
 """Non-compartmental analysis, from the user's table to the result."""
 
 import copy
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields, replace
 from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
-from replicatebe._arrays import Bools, Floats
+from replicatebe._arrays import Floats
 from replicatebe._errors import InputError
 from replicatebe._findings import Findings, listing, option, warning
 from replicatebe.data import sample_names
-from replicatebe.data.dataset import dataset_of, only_entry
+from replicatebe.data.annotations import Annotations, Rival
+from replicatebe.data.dataset import Dataset, dataset_of, only_entry
 from replicatebe.data.endpoints import TRUNCATED
-from replicatebe.data.exclusions import whom_meant
+from replicatebe.data.exclusions import LedgerEntry
 from replicatebe.data.options import StudyOptions, as_list, checked_options
 from replicatebe.data.profile_checks import check_findings
-from replicatebe.data.profiles import EXCLUDE, Profiles, with_omissions
-from replicatebe.data.records import Records
-from replicatebe.data.sample_layouts import find_layout
+from replicatebe.data.profiles import EXCLUDE, with_omissions
+from replicatebe.data.sample_layouts import SampleColumns, find_layout
 from replicatebe.data.source import Frame, table_of
 from replicatebe.data.times import hours_in
 from replicatebe.io.cells import Column
+from replicatebe.io.table import as_table
 from replicatebe.noncompartmental import listings
 from replicatebe.noncompartmental.checks import run_checks
 from replicatebe.noncompartmental.curves import Curves, Prepared, apply_policies
+from replicatebe.noncompartmental.other_columns import carried_columns, rival_samples
 from replicatebe.noncompartmental.parameters import Parameters, describe_endpoints, parameters
-from replicatebe.noncompartmental.result import NCA, Computed
-from replicatebe.noncompartmental.samples import Samples, carried_columns, find_samples, is_zero
-from replicatebe.noncompartmental.settings import NCA_OPTIONS, Settings, time_range
+from replicatebe.noncompartmental.result import NCA, Computed, Restored
+from replicatebe.noncompartmental.samples import Samples, find_samples, is_zero
+from replicatebe.noncompartmental.schedule import Schedule, find_schedule
+from replicatebe.noncompartmental.settings import NCA_OPTIONS, Settings
+from replicatebe.noncompartmental.slope_ranges import check_ranges, slope_ranges
 
 Range = tuple[float, float]
+_SAME, _MOVED = 0.001, 0.02  # the change in a parameter's logarithm under a rival reading
 
 
 def nca(
@@ -46,8 +51,9 @@ def nca(
     predose: str = "move",
     partial: Sequence[Range] | None = None,
     tau: float | None = None,
-    dose_time: float = 0,
+    dose_time: float | str = 0,
     baseline: bool = False,
+    blq_flag: str | None = None,
     slopes: Mapping[Any, Range | None] | None = None,
     **options: Unpack[StudyOptions],
 ) -> NCA:
@@ -55,7 +61,7 @@ def nca(
 
     Args:
         data: Concentrations after extravascular doses, long or wide. It is not changed.
-        time: The column of actual times. This and the next two are found by name if omitted.
+        time: The column of actual times or date-times. This and the next two are found if omitted.
         concentration: The column of concentrations.
         nominal_time: The column of scheduled times; for a wide table, a list of those times.
         auc: "linear" or "linear-up-log-down".
@@ -64,8 +70,10 @@ def nca(
         predose: "move" the last sample before the dose to the dose time, or "drop" it.
         partial: The ends of partial areas, as in [(0, 72)], which gives AUC0_72.
         tau: The dosing interval, for steady state.
-        dose_time: The time of the dose, on the clock of the samples.
+        dose_time: The time of the dose on the clock of the samples, or the column with each
+            profile's time or date-time of dosing. With a column, all times count from the dose.
         baseline: Subtract the mean of each profile's pre-dose values.
+        blq_flag: A column in which 1 or Y marks a sample as below the limit, whatever its value.
         slopes: Actual times between which to fit a slope, by subject or by subject and period,
             as in {("7", 3): (8, 24)}. None in place of the times fits no slope.
         options: How to understand the table, as for `fit`.
@@ -74,41 +82,63 @@ def nca(
         InputError: The table or an option is unusable. The message names the rows and the remedy.
     """
     given = {name: value for name, value in locals().items() if name in NCA_OPTIONS}
-    settings = Settings(**{setting.name: given[setting.name] for setting in fields(Settings)})
+    columns = {name: given[name] for name in ("concentration", "time", "nominal_time", "blq_flag")}
+    columns["dose_time"] = dose_time if isinstance(dose_time, str) else None
+    chosen = {setting.name: given[setting.name] for setting in fields(Settings)}
+    if isinstance(dose_time, str):
+        chosen["dose_time"] = 0
+    settings = Settings(**chosen)
     options = checked_options(options)
     if options.get("logged"):
         raise InputError(f"Areas need concentrations as measured; leave out {option('logged')}.")
 
     findings = Findings()
     table, origin = table_of(data, findings)
-    columns = {name: given[name] for name in ("concentration", "time", "nominal_time")}
     table, layout = find_layout(
         table, origin, columns, settings.dose_time, options.get("ignore"), findings
     )
     dataset = dataset_of(table, origin, [layout.concentration], options, findings, of_samples=True)
     samples = find_samples(dataset, layout, settings, findings)
-    prepared, computed = _analyse(samples, settings, slopes, findings)
+    ranges = slope_ranges(slopes, samples.records, samples.profiles)
+    prepared, computed = _analyse(samples, settings, ranges, findings)
+    values = _values(prepared, computed, settings)
+    parameter_table = _table(samples, values, findings)
 
-    values = computed.columns | ({"Baseline": prepared.baseline} if settings.baseline else {})
-    parameter_table, profiles, records = (
-        _table(samples, values, findings),
+    profiles, records, hours = (
         samples.profiles,
         samples.records,
+        hours_in(samples.units["time"]) or 1,
     )
     analyte = only_entry(records.table, records.table.named(sample_names.ANALYTE))
-    endpoints = describe_endpoints(values, settings, hours_in(samples.units["time"]) or 1, analyte)
+    endpoints = describe_endpoints(values, settings, hours, analyte)
     is_truncated = any(each.interval == (0, TRUNCATED) for each in endpoints.values())
+    after_dose, schedule = _on_schedule(samples, prepared, settings)
     checks, flags = run_checks(
-        profiles, computed, prepared.predose, samples.omitted, settings, is_truncated
+        profiles,
+        after_dose,
+        schedule,
+        computed,
+        prepared.predose,
+        samples.omitted,
+        settings,
+        is_truncated,
     )
+    rivals = list(_rival_readings(samples, values, settings, ranges, findings))
+    restored = None
+    if samples.passed_over or any(entry.rows.any() for entry in samples.ledger):
+        restored = _with_excluded_samples(dataset, layout, settings, slopes, findings)
+
     unused = ("response", "group" if options.get("group") is None else "")
     roles = {role: records.column(role) for role in records.roles if role not in unused}
     given |= vars(settings) | {"partial": list(settings.partial) or None}
+    given["dose_time"] = columns["dose_time"] or settings.dose_time
     editable: dict[str, Any] = {
         "table": parameter_table,
         "checks": checks,
         "samples": listings.used_samples(samples, prepared, computed.in_slope),
         "changes": listings.changed_samples(samples, prepared),
+        "deviations": listings.time_deviations(samples, settings.dose_time, hours),
+        "lost": listings.lost_samples(samples, schedule, settings.dose_time),
         "options": _without_defaults({**given, **options}),
         "study_options": _study_options(options, samples, parameter_table),
         "read_options": origin.read_options,
@@ -118,7 +148,7 @@ def nca(
         checks_made=tuple(flags),
         parameters=tuple(values),
         settings=settings,
-        columns=roles | layout.described,
+        columns=roles | samples.layout.described,
         units=samples.units,
         findings=(*findings, *check_findings(flags, ~samples.omitted, profiles.cite)),
         file=origin.file,
@@ -126,26 +156,109 @@ def nca(
         _computed=Computed(
             origin=origin,
             profiles=profiles,
-            endpoints=endpoints,
-            flags=flags,
+            annotations=Annotations(endpoints=endpoints, flags=flags, rivals=tuple(rivals)),
+            restored=restored,
             findings=tuple(findings),
             originals=editable,
         ),
     )
 
 
+def _computed(curves: Curves, settings: Settings, ranges: Floats) -> tuple[Prepared, Parameters]:
+    prepared = apply_policies(curves, settings)
+    return prepared, parameters(prepared.curves.take(prepared.kept), settings, ranges)
+
+
+def _values(prepared: Prepared, computed: Parameters, settings: Settings) -> dict[str, Any]:
+    return computed.columns | ({"Baseline": prepared.baseline} if settings.baseline else {})
+
+
 def _analyse(
-    samples: Samples, settings: Settings, slopes: object, findings: Findings
+    samples: Samples, settings: Settings, ranges: Floats, findings: Findings
 ) -> tuple[Prepared, Parameters]:
-    prepared = apply_policies(samples.curves, settings)
+    prepared, computed = _computed(samples.curves, settings, ranges)
     if settings.baseline:
         _require_baselines(samples, prepared, findings)
-    curves = prepared.curves.take(prepared.kept)
-    ranges = slope_ranges(slopes, samples.records, samples.profiles)
-    computed = parameters(curves, settings, ranges)
-    nominal = samples.clock.nominal[samples.rows[prepared.kept]]
+    curves, nominal = (
+        prepared.curves.take(prepared.kept),
+        samples.clock.nominal[samples.rows[prepared.kept]],
+    )
     check_ranges(ranges, curves, nominal, computed.in_slope, samples.profiles, findings)
     return prepared, computed
+
+
+def _on_schedule(
+    samples: Samples, prepared: Prepared, settings: Settings
+) -> tuple[Curves, Schedule]:
+    """Give the samples after the dose, with times since it, and those by their scheduled times."""
+    curves, treatment = prepared.curves, samples.profiles.design.get("treatment")
+    after = (curves.time > settings.dose_time) & ~np.isnan(curves.concentration)
+    curves = replace(curves, time=curves.time - settings.dose_time).take(after)
+    nominal = samples.clock.nominal[samples.rows[after]] - settings.dose_time
+    return curves, find_schedule(
+        curves, nominal, treatment.codes if treatment else np.zeros(curves.profiles, int)
+    )
+
+
+def _rival_readings(
+    samples: Samples,
+    primary: Mapping[str, Any],
+    settings: Settings,
+    ranges: Floats,
+    findings: Findings,
+) -> Iterator[Rival]:
+    """Compute the parameters under each rival reading, and warn of those that move them."""
+    for column, description, remedy, curves in rival_samples(samples, settings.dose_time):
+        values = _values(*_computed(curves, settings, ranges), settings)
+        with np.errstate(all="ignore"):
+            change = np.log([values[name] / primary[name] for name in ("Cmax", "AUClast")])
+            # Another unit changes all profiles alike, and so no ratio.
+            common = [
+                np.median(each[np.isfinite(each)]) if np.isfinite(each).sum() > 1 else 0
+                for each in change
+            ]
+            moved = np.nan_to_num(np.abs(change.T - common)).max(axis=1) * ~samples.omitted
+        if moved.max() > _SAME:
+            yield Rival("rival-reading", description, values)
+        if moved.max() > _MOVED:
+            message = (
+                "Cmax or AUClast would differ {reading}, in {rows}. If that reading is the right "
+                "one, give {remedy}; if not, say {column:--ignore}."
+            )
+            rows = samples.profiles.cite(np.flatnonzero(moved > _MOVED))
+            findings.append(
+                warning(
+                    "rival-reading",
+                    message,
+                    rows,
+                    column=column,
+                    reading=description,
+                    remedy=remedy,
+                )
+            )
+
+
+def _with_excluded_samples(
+    dataset: Dataset, layout: SampleColumns, settings: Settings, slopes: object, findings: Findings
+) -> Restored | None:
+    """Compute the parameters again with the samples that a flag, `where` or `exclude` left out."""
+    unheard = Findings()
+    try:
+        samples = find_samples(dataset, layout, settings, unheard, restores=True)
+        ranges = slope_ranges(slopes, samples.records, samples.profiles)
+        table = _table(
+            samples, _values(*_computed(samples.curves, settings, ranges), settings), unheard
+        )
+    except InputError as error:
+        message = "The parameters cannot be computed with the samples that were left out: {problem}"
+        findings.append(warning("not-computed", message, problem=str(error)))
+        return None
+    entries: dict[str, LedgerEntry] = {}
+    for entry in samples.ledger:
+        for profile in np.unique(samples.curves.profile[entry.rows[samples.rows]]):
+            entries.setdefault(samples.profiles.label(profile), entry)
+    labels = list(map(samples.profiles.label, range(len(table))))
+    return Restored(table.set_axis(labels), entries) if entries else None
 
 
 def _without_defaults(options: dict[str, object]) -> dict[str, object]:
@@ -177,6 +290,9 @@ def _table(samples: Samples, computed: Mapping[str, Column], findings: Findings)
     columns |= {**computed, **carried}
     if samples.omissions:
         findings.note("omitted", f"Omitted, and only listed: {listing(samples.omissions, str)}.")
+    for each in samples.omissions:
+        if each.endpoint is not None:
+            as_table(pd.DataFrame(columns=list(computed))).find_option(each.endpoint, "omit")
     return with_omissions(pd.DataFrame(columns), profiles, samples.omissions)
 
 
@@ -198,68 +314,3 @@ def _study_options(options: StudyOptions, samples: Samples, table: pd.DataFrame)
     if any(map(is_zero, as_list(options.get("exclude")))):
         kept["exclude"] = [0]
     return cast(StudyOptions, {name: value for name, value in kept.items() if value is not None})
-
-
-_EXAMPLE = "slopes={('7', 3): (8, 24)}"
-
-
-_NO_SLOPE = (np.inf, np.inf)  # a range that holds no sample
-
-
-def slope_ranges(slopes: object, records: Records, profiles: Profiles) -> Floats:
-    """Give (profiles, 2) times; NaN for a profile whose slope is left to the best fit."""
-    ranges = np.full((len(profiles), 2), np.nan)
-    if slopes is None:
-        return ranges
-    if not isinstance(slopes, Mapping):
-        raise InputError(f"slopes is {slopes!r}; map profiles to times, as in {_EXAMPLE}.")
-    named = [(whom_meant(records, whom, "slopes"), ends) for whom, ends in slopes.items()]
-    for whom, ends in sorted(named, key=lambda each: each[0][1] is not None):  # a period overrides
-        ranges[profiles.of_subject(*whom)] = (
-            _NO_SLOPE if ends is None else time_range("slopes", ends, _EXAMPLE)
-        )
-    return ranges
-
-
-def check_ranges(
-    ranges: Floats,
-    curves: Curves,
-    nominal: Floats,
-    in_slope: Bools,
-    profiles: Profiles,
-    findings: Findings,
-) -> None:
-    """Refuse a range that gives no slope, and say if one just misses a sample that was due."""
-    given = np.isfinite(ranges[:, 0])
-    if refused := np.flatnonzero(np.isinf(ranges[:, 0])).tolist():
-        findings.note(
-            "slope-refused", f"On request, no slope was fitted: {listing(refused, profiles.name)}."
-        )
-    if not given.any():
-        return
-
-    def described(index: int) -> str:
-        return f"{profiles.name(index)}, from {ranges[index, 0]:g} to {ranges[index, 1]:g}"
-
-    if len(empty := np.flatnonzero(given & (curves.count(in_slope) == 0))):
-        findings.refuse(
-            f"Some ranges of slopes have fewer than two positive values, or values that do not "
-            f"fall: {listing(empty, described)}. Give the range in actual times, or None for no "
-            "slope."
-        )
-    findings.note(
-        "slope-ranges", f"Slopes over given ranges: {listing(np.flatnonzero(given), described)}."
-    )
-    start, end = ranges[curves.profile].T
-    missed = (nominal >= start) & (nominal <= end) & (curves.concentration > 0) & ~in_slope
-    if missed.any():
-        cases = listing(
-            np.flatnonzero(missed),
-            lambda index: f"{described(curves.profile[index])}, misses {curves.time[index]:g}",
-        )
-        message = (
-            "Ranges of slopes are in actual times, and some leave out a sample whose nominal time "
-            "they hold: {rows}. Widen them if it should count."
-        )
-        rows = profiles.cite(np.unique(curves.profile[missed]))._replace(text=cases)
-        findings.append(warning("slope-range-misses", message, rows))

@@ -1,4 +1,4 @@
-"""The regulators' checks of each profile, which `data.profile_checks` describes."""
+"""The checks of each profile, which `data.profile_checks` describes."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._arrays import Bools, Floats
+from replicatebe._findings import listing
 from replicatebe._format import capitalised
 from replicatebe.data.profile_checks import (
     CHECKS,
@@ -15,11 +16,14 @@ from replicatebe.data.profile_checks import (
     LEAST_R2,
     LEAST_SPAN,
     LOW_AUC,
+    MAGNITUDE,
     PREDOSE_SHARE,
     Flagged,
 )
 from replicatebe.data.profiles import Profiles
+from replicatebe.noncompartmental.curves import Curves, pick
 from replicatebe.noncompartmental.parameters import Parameters
+from replicatebe.noncompartmental.schedule import FEWEST_PROFILES, Schedule
 from replicatebe.noncompartmental.settings import Settings
 
 _MARGIN = 1 + 1e-12  # so that 0.35 is not above 5% of 7, as it is in binary
@@ -35,6 +39,8 @@ class _Outcome(NamedTuple):
 @np.errstate(all="ignore")
 def run_checks(
     profiles: Profiles,
+    curves: Curves,
+    schedule: Schedule,
     computed: Parameters,
     predose: Floats,
     omitted: Bools,
@@ -43,10 +49,12 @@ def run_checks(
 ) -> tuple[pd.DataFrame, dict[str, Flagged]]:
     """Give a row for each flag, indexed by the profile's position, and each check that applies.
 
+    curves: the samples after the dose, with times since it.
     is_truncated: AUC0-72 is asked for, beside which EMA does not judge the coverage.
     """
     outcomes = [
         *_of_values(profiles, computed, predose, omitted, settings, is_truncated),
+        *_of_shapes(profiles, curves, schedule, computed, omitted, settings),
         *_of_slopes(computed, settings),
     ]
     outcomes.sort(key=lambda outcome: list(CHECKS).index(outcome.check))
@@ -154,6 +162,129 @@ def _others_geometric_mean(profiles: Profiles, areas: Floats, omitted: Bools) ->
 
     others = of_others(counted)
     return np.exp(of_others(logs) / np.where(others, others, np.nan))
+
+
+def _of_shapes(
+    profiles: Profiles,
+    curves: Curves,
+    schedule: Schedule,
+    computed: Parameters,
+    omitted: Bools,
+    settings: Settings,
+) -> Iterator[_Outcome]:
+    """Check that each profile is possible beside the others, and has the samples that matter."""
+    cmax, length = (
+        np.asarray(computed.columns["Cmax"], float),
+        computed.last_time - settings.dose_time,
+    )
+    counts, lost = curves.count(curves.profile >= 0), schedule.lost.sum(axis=1).astype(float)
+    standing = (cmax > 0) & ~omitted
+    duration, level = np.ones((2, len(cmax)))
+    extreme = np.zeros(len(cmax), bool)
+    if standing.sum() >= FEWEST_PROFILES:
+        # Only profiles with most of their samples are compared, since a dropout's is short too.
+        is_full = counts >= 0.8 * np.median(counts[standing])
+        duration = np.where(is_full, length / np.quantile(length[standing & is_full], 0.25), 1)
+        level, extreme = _levels(profiles, cmax, standing)
+    other_duration, other_scale = (
+        np.abs(np.log(each)) > np.log(limit)
+        for each, limit in ((duration, MAGNITUDE), (level, MAGNITUDE**2))
+    )
+    other_scale &= cmax > 0
+    sound = ~(other_duration | schedule.off_schedule)
+
+    def times_lost(profile: int) -> str:
+        times = schedule.times[schedule.lost[profile]] + settings.dose_time
+        return f"there is no sample at {listing(times, '{:.4g}'.format)}"
+
+    lost_peak, (lost_area, error) = sound & schedule.lost_peak(), schedule.lost_area()
+    zero = schedule.zero_at_peak() | _zero_within_peak(curves, cmax)
+    yield from (
+        _Outcome(
+            "off-schedule",
+            schedule.off_schedule & ~other_duration,
+            length,
+            lambda _: "its times do not follow the schedule",
+        ),
+        _Outcome(
+            "other-duration",
+            other_duration,
+            duration,
+            lambda p: f"it lasts {duration[p]:.3g} times as long as others",
+        ),
+        _Outcome(
+            "other-scale",
+            other_scale,
+            level,
+            lambda p: f"Cmax is {level[p]:.3g} times that of others",
+        ),
+        _Outcome(
+            "extreme-peak",
+            (extreme | _is_spike(curves)) & ~other_scale,
+            cmax,
+            lambda p: f"Cmax is {cmax[p]:g}",
+        ),
+        _Outcome(
+            "zero-at-peak",
+            sound & zero & (not settings.baseline),
+            cmax,
+            lambda p: f"a 0 stands beside a peak of {cmax[p]:g}",
+        ),
+        _Outcome("lost-peak", lost_peak, lost, times_lost),
+        _Outcome("lost-area", sound & lost_area & ~lost_peak, error, times_lost),
+    )
+
+
+def _levels(profiles: Profiles, cmax: Floats, standing: Bools) -> tuple[Floats, Bools]:
+    """Give each Cmax over the usual one, and mark those that are far above the rest.
+
+    A subject's profiles are compared too, since a whole period may be in another unit.
+    """
+    logs = np.log(np.where(standing, cmax, np.nan))
+    excess = np.log(cmax) - np.nanmedian(logs)
+    spread = 1.4826 * np.nanmedian(
+        np.abs(excess[standing])
+    )  # a standard deviation, from the median
+    within = (
+        np.log(cmax)
+        - pd.Series(logs).groupby(profiles.design["subject"].codes).transform("min").to_numpy()
+    )
+    is_above_own = (within > np.log(MAGNITUDE**2)) & (excess > np.log(MAGNITUDE))
+    return np.exp(np.where(is_above_own, within, excess)), excess > max(
+        np.log(MAGNITUDE), 4 * spread
+    )
+
+
+def _neighbours(curves: Curves) -> tuple[Floats, Floats]:
+    """Give the concentration before and after each sample; NaN at a profile's ends."""
+    values, same = curves.concentration, np.diff(curves.profile) == 0
+    return np.append(np.nan, np.where(same, values[:-1], np.nan))[: len(values)], np.append(
+        np.where(same, values[1:], np.nan), np.nan
+    )[: len(values)]
+
+
+def _zero_within_peak(curves: Curves, cmax: Floats) -> Bools:
+    """Mark the profiles with zeros between two high values."""
+    values = curves.concentration
+    floor = np.min(values[values > 0], initial=np.inf)
+    is_high = values >= np.maximum(0.25 * cmax[curves.profile], 5 * floor)
+    before, after = (
+        marks[curves.profile] for marks in (curves.first(is_high), curves.last(is_high))
+    )
+    return (
+        curves.count(
+            (values == 0) & (before >= 0) & (curves.positions > before) & (curves.positions < after)
+        )
+        > 0
+    )
+
+
+def _is_spike(curves: Curves) -> Bools:
+    """Mark the profiles whose highest sample towers over the measurable ones on both sides."""
+    before, after = _neighbours(curves)
+    values, beside = curves.concentration, np.fmax(before, after)
+    towers = (before > 0) & (after != 0) & (values > 0.6 * MAGNITUDE * beside)
+    return pick(towers.astype(float), curves.largest(values, values > 0)) == 1
 
 
 def _of_slopes(computed: Parameters, settings: Settings) -> Iterator[_Outcome]:

@@ -1,23 +1,33 @@
-"""Each sample's actual and nominal time, and whether they count from the right dose."""
+"""Each sample's actual and nominal time.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+Names only propose the columns. What they hold decides: a sample number is no time, and an unused
+column that behaves as one is either taken, or kept as a rival reading.
+"""
+
+from collections.abc import Iterator, Set
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe._findings import Finding, Findings, listing, option, quoted, reservation, warning
-from replicatebe.data.concentrations import NO_SAMPLE, numbers_and_words
+from replicatebe._arrays import Bools, Floats
+from replicatebe._errors import InputError
+from replicatebe._findings import Finding, Findings, reservation, warning
 from replicatebe.data.records import Records
 from replicatebe.data.sample_layouts import SampleColumns
-from replicatebe.data.times import on_one_scale, written_time
-from replicatebe.io.cells import MISSING, text
-from replicatebe.noncompartmental.curves import Curves, pick
-from replicatebe.noncompartmental.settings import Settings
+from replicatebe.data.times import hours_in
+from replicatebe.noncompartmental.dose_times import since_dose
+from replicatebe.noncompartmental.time_columns import (
+    Form,
+    ProfileRows,
+    TimeReader,
+    Times,
+    as_numbers,
+    other_times,
+    read_times,
+)
 
-MOST_SAMPLES = 10_000  # in one profile
-LARGEST_DEVIATION = 0.1  # of a profile's usual sample from its nominal time, in schedules' lengths
+_SCALES = np.array([1, 60, 1 / 60, 24, 1 / 24, 1440, 1 / 1440, 3600, 1 / 3600])  # between units
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,182 +36,251 @@ class Clock:
 
     time: Floats
     nominal: Floats
-    borrowed: Bools  # the nominal time stands in for the actual one
     unit: str
+    recoded: dict[str, Bools]  # the rows whose time was changed, by what was done
+    rivals: dict[int, Floats]  # by column, the times that it would give
+    layout: SampleColumns  # with the columns that were used in the end
+    other_columns: frozenset[int]  # those that were understood as times
 
 
 def read_clock(
-    records: Records, layout: SampleColumns, wanted: Bools, dose_time: float, findings: Findings
-) -> Clock:
-    """Read the times, and record a fault for each `wanted` row that has none."""
-    time, unit, strange = _times(records, layout.time, dose_time, findings)
-    findings.faults += [
-        each.message for each in _text(records, layout, layout.time, strange & wanted)
-    ]
-    nominal = time if layout.nominal_time == layout.time else np.full(len(time), np.nan)
-    if layout.nominal_time not in (None, layout.time):
-        position = int(layout.nominal_time or 0)
-        nominal, _, unreadable = _times(records, position, dose_time, findings)
-        # Only means and plots need them, unless an actual time is lacking.
-        findings.extend(_text(records, layout, position, unreadable & wanted))
-    borrowed = np.isnan(time) & ~strange & ~np.isnan(nominal)
-    time = np.where(borrowed, nominal, time)
-    if len(lacking := np.flatnonzero(wanted & np.isnan(time) & ~strange)):
-        findings.fault(
-            "Some concentrations have no time: "
-            f"{listing(lacking, lambda row: layout.place(records, row))}. Fill it in."
-        )
-    return Clock(time=time, nominal=nominal, borrowed=borrowed, unit=unit)
-
-
-def _times(
-    records: Records, position: int, dose_time: float, findings: Findings
-) -> tuple[Floats, str, Bools]:
-    """Give a column's times and their unit if it is written, and mark what cannot be read."""
-    values, words = numbers_and_words(records, records.table.columns[position], findings)
-    read = {word: time for word in words.names if (time := written_time(word))}
-    bare = bool(read) and bool((np.abs(values) > 0).any())
-    scaled = on_one_scale(list(read.values()), dose_time, bare)
-    if scaled is None:
-        findings.refuse(
-            f"Only some times in column {quoted(records.table.names[position])} have a unit, such "
-            f"as {listing(read, most=3)}. Write them all in one unit."
-        )
-    amounts = dict(zip(read, scaled[0], strict=True))
-    if len({time.unit for time in read.values() if time.amount}) > 1:
-        findings.note(
-            "times-in-hours",
-            f"The times in column {quoted(records.table.names[position])} are in hours.",
-        )
-    if read:
-        written = words.each([amounts.get(word, np.nan) for word in words.names], np.nan)
-        values = np.where(np.isnan(values), written, values)
-    return values, scaled[1], np.isnan(values) & ~words.among(MISSING | NO_SAMPLE)
-
-
-def _text(records: Records, layout: SampleColumns, column: int, marked: Bools) -> Iterator[Finding]:
-    if marked.any():
-        yield warning(
-            "no-time",
-            "Column {column!r} has entries that are no times: {rows}. Write the time since the "
-            "dose as a number, such as 1.5.",
-            layout.cite(records, np.flatnonzero(marked), records.table.columns[column]),
-            column=records.table.names[column],
-        )
-
-
-def check_times(
     records: Records,
     layout: SampleColumns,
-    curves: Curves,
-    rows: Ints,
-    nominal: Floats,
-    settings: Settings,
+    rows: ProfileRows,
+    dose_records: Bools,
+    dose_time: float,
+    unused: Set[int],
     findings: Findings,
-) -> None:
-    """Refuse repeated times, and times since another dose. rows, nominal: (points,)."""
-
-    def place(point: int) -> str:
-        return layout.place(records, rows[point])
-
-    time, everything = curves.time, np.ones(len(rows), bool)
-    counts = curves.count(everything)
-    if counts.max() > MOST_SAMPLES:
-        findings.refuse(
-            f"The profile of {place(curves.first(everything)[counts.argmax()])} has more samples "
-            f"than the limit of {MOST_SAMPLES:,}. Name the right column with {option('subject')}."
-        )
-    same_profile = np.diff(curves.profile) == 0
-    if len(repeats := np.flatnonzero(same_profile & (np.diff(time) == 0))):
-        cases = listing(
-            repeats, lambda index: f"time {time[index]:g} in {place(index)} and {place(index + 1)}"
-        )
-        remedy = _remedy_for_repeats(records, layout, rows[repeats], rows[repeats + 1])
-        findings.refuse(f"A profile has two concentrations at one time: {cases}. {remedy}")
-    repeated = same_profile & (np.diff(nominal) == 0) & (time[:-1] > settings.dose_time)
-    if repeated.any():
-        cases = listing(
-            np.flatnonzero(repeated), lambda index: f"{place(index)} and {place(index + 1)}", 4
-        )
-        message = (
-            "Some samples share a nominal time, and were all used: {rows}. Check that they belong "
-            "to one dose and one analyte."
-        )
-        shared = layout.cite(records, rows[1:][repeated])._replace(text=cases)
-        findings.append(reservation("nominal-time-shared", message, shared))
-
-    first, last = curves.first(everything), curves.last(everything)
-    wrong = _start_too_late(pick(time, first), pick(time, last), counts, settings.dose_time)
-    if wrong.any():
-        cases = listing(first[wrong], lambda index: f"{time[index]:g} in {place(index)}")
-        findings.refuse(
-            f"The times seem to count from another dose: with the dose at {settings.dose_time:g}, "
-            f"some profiles start at {cases}. Give the time since each period's own dose (ARRLT, "
-            f"not AFRLT) with {option('time')}, or the time of the dose with "
-            f"{option('dose_time')}. If the early samples were lost, leave the profile out with "
-            f"{option('omit')}."
-        )
-    if (wrong := _off_schedule(curves, nominal)).any():
-        cases = listing(
-            last[wrong], lambda index: f"{time[index]:g} for {nominal[index]:g} in {place(index)}"
-        )
-        findings.refuse(
-            f"In some profiles most actual times are far from the nominal ones: {cases}. Both "
-            f"must count from that period's dose, in one unit. Correct them, or choose other "
-            f"columns with {option('time')} and {option('nominal_time')}."
-        )
-    if not ((time > settings.dose_time) & (time <= settings.interval_end)).any():
-        interval = "" if settings.tau is None else f" and up to {settings.interval_end:g}"
-        findings.refuse(
-            f"No sample lies after the dose at {settings.dose_time:g}{interval}: the times run "
-            f"from {time.min():g} to {time.max():g}. Give the time of the dose with "
-            f"{option('dose_time')}."
+) -> Clock:
+    """Read the times, and record a fault for each judged row that has none."""
+    actual = read_times(records, layout.time, dose_time, findings)
+    scheduled = actual if layout.nominal_time == layout.time else None
+    if layout.nominal_time is not None and scheduled is None:
+        scheduled = read_times(records, layout.nominal_time, dose_time, findings)
+    others = list(other_times(records, rows, unused, actual, dose_time))
+    reader = TimeReader(records, layout, rows, dose_time, unused, others, findings)
+    actual, scheduled = _by_contents(reader, actual, scheduled)
+    if (rows.judged & actual.unreadable).any():
+        findings.fault(_no_times(reader, actual).message)
+    if scheduled and scheduled is not actual and (rows.judged & scheduled.unreadable).any():
+        findings.append(_no_times(reader, scheduled))  # only means and checks need them
+    if scheduled is actual:
+        findings.note(
+            "nominal-times-used", "No column of actual times was used, only the nominal ones."
         )
 
+    nominal = as_numbers(scheduled, dose_time) if scheduled else np.full(len(rows.judged), np.nan)
+    in_hours = (nominal - dose_time) * (hours_in(scheduled.unit if scheduled else "") or 1)
+    time, unit, dose = since_dose(reader, actual, in_hours, dose_records)
+    if scheduled is actual:
+        nominal = time
+    elif scheduled:
+        nominal, unit = _on_the_same_clock(reader, nominal, scheduled.unit, time, unit)
 
-def is_unsound(curves: Curves) -> Bools:
-    """Mark the profiles that cannot be analysed at all. Only omitted ones get this far."""
-    repeats = np.diff(curves.profile, prepend=-1) == 0
-    repeats[1:] &= np.diff(curves.time) == 0
-    return (curves.count(repeats) > 0) | (curves.count(curves.profile >= 0) > MOST_SAMPLES)
+    borrowed = np.isnan(time) & ~actual.unreadable & ~np.isnan(nominal)
+    # Software stamps a pre-dose sample a minute late, or counts its time from the dose before.
+    late = (nominal <= dose_time) & (time > dose_time)
+    late &= 2 * late.sum() < len(late)
+    time = np.where(borrowed | late, nominal, time)
+    if len(lacking := np.flatnonzero(rows.judged & np.isnan(time) & ~actual.unreadable)):
+        findings.fault(
+            f"Some concentrations have no time: {layout.cite(records, lacking).text}. Fill it in."
+        )
+    taken = {"time": actual, "nominal_time": scheduled, "dose_time": dose}
+    columns: dict[str, Any] = {role: times and times.column for role, times in taken.items()}
+    described = {
+        role: reader.name(times)
+        for role, times in taken.items()
+        if times and layout.heading is None
+    }
+    used = {layout.time, *columns.values()}
+    return Clock(
+        time=time,
+        nominal=nominal,
+        unit=unit,
+        recoded={
+            "no actual time, so the nominal one was used": borrowed,
+            "a pre-dose sample with a time after the dose, so its nominal time was used": late,
+        },
+        rivals=dict(_rivals(reader, [each for each in others if each.column not in used], time)),
+        layout=replace(layout, **columns, described=_without_times(layout) | described),
+        other_columns=frozenset(each.column for each in others) | layout.positions,
+    )
 
 
-def _start_too_late(first: Floats, last: Floats, counts: Ints, dose_time: float) -> Bools:
-    """Mark profiles that start about when a usual one has ended, as a second period's would."""
-    sampled = counts >= 3
-    if not sampled.any():
-        return sampled
-    length = np.median((last - first)[sampled])
-    late = sampled & (first - dose_time > 0.9 * length)
-    # If all start late, that may be the schedule.
-    return late & (first - dose_time > 2 * length) if late[sampled].all() else late
+def _without_times(layout: SampleColumns) -> dict[str, str]:
+    return {
+        r: name
+        for r, name in layout.described.items()
+        if r != "nominal_time" or layout.heading is not None
+    }
 
 
-def _off_schedule(curves: Curves, nominal: Floats) -> Bools:
-    known = ~np.isnan(nominal)
-    length = np.ptp(nominal[known]) if known.any() else 0
-    far = np.abs(curves.time - nominal) > (LARGEST_DEVIATION * length or np.inf)
-    return (2 * curves.count(far) > curves.count(known)) & (curves.count(far) > 1)
+def _no_times(reader: TimeReader, times: Times) -> Finding:
+    return warning(
+        "no-time",
+        "Column {column!r} has entries that are no times: {rows}. Write the time since the dose as "
+        "a number, such as 1.5, or all of them as date-times, such as 2026-03-02T08:30.",
+        reader.cite(times, times.unreadable),
+        column=reader.name(times),
+    )
 
 
-def _remedy_for_repeats(records: Records, layout: SampleColumns, rows: Ints, others: Ints) -> str:
-    table = records.table
-    separating = [
-        position
-        for position, column in enumerate(table.columns)
-        if position not in layout.positions
-        and all(text(column[a]) != text(column[b]) for a, b in zip(rows[:50], others, strict=False))
+def _by_contents(
+    reader: TimeReader, actual: Times, scheduled: Times | None
+) -> tuple[Times, Times | None]:
+    """Give the columns of actual and nominal times, where their contents overrule their names."""
+    rows, layout = reader.rows, reader.layout
+    if layout.heading is not None:
+        return actual, scheduled
+    numbers = [
+        each
+        for each in reader.others
+        if each.form is Form.NUMBER and _is_like_a_schedule(reader, each)
     ]
-    remedy = "Delete or correct the rows that are wrong."
-    if separating:
-        position = min(
-            separating,
-            key=lambda position: pd.Series(map(text, table.columns[position][:999])).nunique(),
+
+    def is_count(times: Times) -> bool:
+        return times.form is Form.NUMBER and not times.unit and rows.counts_samples(times.values, 1)
+
+    def taken(times: Times, role: str, why: str) -> Times:
+        message = f"Column {{column!r}} was taken as the {role}, as {why}."
+        reader.findings.note(
+            "time-by-contents", message, column=reader.name(times), other=reader.name(actual)
         )
-        example = option("where", {table.names[position]: text(table.columns[position][rows[0]])})
-        remedy = (
-            f"They differ in column {quoted(table.names[position])}: choose rows, as in {example}."
+        return times
+
+    is_named = "time" in layout.named or (scheduled is actual and "nominal_time" in layout.named)
+    if is_count(actual) and not is_named:
+        numbers += [scheduled] if scheduled and not is_count(scheduled) else []
+        if numbers:
+            scheduled = None if scheduled is actual else scheduled
+            actual = taken(numbers[0], "time", "{other!r} only counts the samples")
+        elif rows.most_samples > 6:
+            message = (
+                "Column {column!r} was taken as the time, but it goes up by 1 from sample to "
+                "sample. If it does give the times, say {column:--time}; if it counts the samples, "
+                "add the times."
+            )
+            reader.findings.append(
+                reservation("sample-number", message, column=reader.name(actual))
+            )
+    elif (
+        scheduled
+        and "nominal_time" not in layout.named
+        and is_count(scheduled)
+        and not is_count(actual)
+    ):
+        counts_hours = actual.form is Form.NUMBER and _agree(
+            reader, actual.values, scheduled.values
         )
-    if not records.period:
-        remedy += f" If these are different periods, name their column with {option('period')}."
-    return remedy
+        scheduled = scheduled if counts_hours else None
+
+    if actual.form is Form.NUMBER and reader.others and rows.is_schedule(actual.values):
+        in_hours = (actual.values - reader.dose_time) * (hours_in(actual.unit) or 1)
+        for other in (
+            reader.others if "time" not in layout.named and scheduled in (None, actual) else ()
+        ):
+            if _is_actual(reader, other, actual.values, in_hours):
+                return taken(other, "actual time", "it follows {other!r} closely"), actual
+    elif scheduled is None and actual.form is Form.NUMBER:
+        for other in numbers:
+            if rows.is_schedule(other.values) and _agree(reader, actual.values, other.values):
+                return actual, taken(other, "nominal time", "{other!r} follows it closely")
+    return actual, scheduled
+
+
+def _is_like_a_schedule(reader: TimeReader, times: Times) -> bool:
+    """Tell whether every profile starts near the dose, and most end at about one time."""
+    since, rows = times.values - reader.dose_time, reader.rows
+    first, last = (rows.each(since, end)[rows.judged] for end in ("min", "max"))
+    length = np.nanmedian(last)
+    return bool(
+        np.mean(np.abs(first) < 0.1 * length) > 0.9
+        and np.mean(np.abs(last - length) < 0.1 * length) > 0.6
+    )
+
+
+def _agree(reader: TimeReader, time: Floats, nominal: Floats) -> bool:
+    due, judged = (nominal - reader.dose_time)[reader.rows.judged], reader.rows.judged
+    if not (due > 0).any():
+        return False
+    close = np.abs(time - nominal)[judged] <= 0.1 * due + 0.002 * np.nanmax(due)
+    return bool(close[due > 0].mean() >= 0.8)
+
+
+def _is_actual(reader: TimeReader, other: Times, nominal: Floats, in_hours: Floats) -> bool:
+    """Tell whether a column gives the times at which the scheduled samples were really drawn."""
+    if other.form is Form.NUMBER:
+        differs = not np.allclose(other.values, nominal, 1e-3, equal_nan=True)
+        return (
+            differs
+            and not reader.rows.is_schedule(other.values)
+            and _agree(reader, other.values, nominal)
+        )
+    if other.form is Form.DATE or not reader.rows.steps(other.values).any():
+        return False
+    try:
+        quiet = replace(reader, findings=Findings())
+        time = since_dose(quiet, other, in_hours, reader.rows.judged & False)[0]
+    except InputError:
+        return False
+    return not quiet.findings.faults and _agree(reader, time, in_hours + reader.dose_time)
+
+
+def _on_the_same_clock(
+    reader: TimeReader, nominal: Floats, nominal_unit: str, time: Floats, unit: str
+) -> tuple[Floats, str]:
+    """Restate nominal times that are in another unit, or count from another dose. Give the unit."""
+    rows, dose_time = reader.rows, reader.dose_time
+    if _agree(reader, time, nominal) or np.isnan(time - nominal)[rows.judged].all():
+        if not (
+            np.abs(time - nominal) > np.nanmax(time[rows.judged] - dose_time, initial=0) / 2
+        ).any():
+            return nominal, unit or nominal_unit
+    elif unit or nominal_unit:
+        for scale in _SCALES[1:5]:
+            if _agree(
+                reader, time, scaled := np.round((nominal - dose_time) * scale + dose_time, 9)
+            ):
+                hours = (hours_in(nominal_unit) or 0) / scale
+                return scaled, unit or next(
+                    (u for u in ("min", "h", "d") if np.isclose(hours, hours_in(u) or 0)), ""
+                )
+    length = rows.each(time, "max") - dose_time
+    shift = rows.each(nominal - time, "median")
+    # The nominal time of the dose is the one nearest to that shift, if it is near.
+    gap = rows.each(np.abs(nominal - dose_time - shift), "min")
+    of_dose = rows.each(
+        np.where(np.abs(nominal - dose_time - shift) == gap, nominal, np.nan), "min"
+    )
+    shift = np.where(gap < 0.004 * length, of_dose - dose_time, shift)
+    starts_at_dose = np.abs(rows.each(time, "min") - dose_time) < 0.1 * length
+    shifted = np.where(
+        starts_at_dose & (np.abs(shift) > length / 2), np.round(nominal - shift, 9), nominal
+    )
+    return shifted if _agree(reader, time, shifted) else nominal, unit or nominal_unit
+
+
+def _rivals(reader: TimeReader, others: list[Times], time: Floats) -> Iterator[tuple[int, Floats]]:
+    """Give the times that other columns would give, on our clock if they only count otherwise."""
+    rows, judged = reader.rows, reader.rows.judged & ~np.isnan(time)
+    for other in others if "time" not in reader.layout.named else ():
+        values = other.values if other.form is Form.NUMBER else other.values / 3600
+        if other.form in (Form.DATE, Form.CLOCK) or not rows.steps(values).any():
+            continue
+        if (
+            not (values % 1 > 0).any()
+            and np.nanmean(np.abs(np.diff(values - time / 24)[np.diff(rows.profile) == 0]) < 1)
+            > 0.9
+        ):
+            continue  # a study day only follows the time
+        spans = [
+            np.nanmedian((rows.each(v, "max") - rows.each(v, "median"))[judged])
+            for v in (time, values)
+        ]
+        scale = _SCALES[np.argmin(np.abs(np.log(_SCALES * (spans[1] or 1) / (spans[0] or 1))))]
+        aligned = values * scale - rows.each(values * scale - time, "median")
+        if _agree(reader, aligned, time):
+            yield other.column, np.where(np.isnan(aligned), time, aligned)
+        elif other.form is Form.NUMBER and _is_like_a_schedule(reader, other):
+            yield other.column, np.where(np.isnan(values), time, values)

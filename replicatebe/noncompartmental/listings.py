@@ -10,27 +10,24 @@ from replicatebe.data.records import Records
 from replicatebe.io.cells import Labels, joint_codes, text
 from replicatebe.noncompartmental.curves import Prepared
 from replicatebe.noncompartmental.samples import Samples
+from replicatebe.noncompartmental.schedule import Schedule
+
+WINDOW_SHARE, WINDOW_MINUTES = 0.05, 2  # a deviation is listed beyond the greater of the two
 
 
 def used_samples(samples: Samples, prepared: Prepared, in_slope: Bools) -> pd.DataFrame:
     """List the samples that entered the analysis, indexed by their profile's row in the table."""
     curves, rows = prepared.curves.take(prepared.kept), samples.rows[prepared.kept]
-    design = samples.profiles.design
     nominal = samples.clock.nominal[rows]
     moved = curves.time != samples.clock.time[rows]
-    return pd.DataFrame(
-        {
-            "subject": _categories(design["subject"], curves.profile),
-            "period": _periods(design.get("period"), curves.profile),
-            "treatment": _categories(design.get("treatment"), curves.profile),
-            "nominal_time": np.where(moved & ~np.isnan(nominal), curves.time, nominal),
-            "time": curves.time,
-            "concentration": curves.concentration,
-            "below_limit": samples.concentrations.below_limit[rows],
-            "in_slope": in_slope,
-        },
-        index=pd.Index(curves.profile, name="profile"),
-    )
+    columns = {
+        "nominal_time": np.where(moved & ~np.isnan(nominal), curves.time, nominal),
+        "time": curves.time,
+        "concentration": curves.concentration,
+        "below_limit": samples.concentrations.below_limit[rows],
+        "in_slope": in_slope,
+    }
+    return _of_profiles(samples, curves.profile, columns)
 
 
 def changed_samples(samples: Samples, prepared: Prepared) -> pd.DataFrame:
@@ -51,7 +48,7 @@ def changed_samples(samples: Samples, prepared: Prepared) -> pd.DataFrame:
         dropped |= marked
     recoded = {
         "below the limit, set to 0": measured.below_limit,
-        "no actual time, so the nominal one was used": samples.clock.borrowed,
+        **samples.clock.recoded,
     } | {what: of_rows(marks) for what, marks in prepared.recoded.items()}
     changes |= {what: marked & ~dropped for what, marked in recoded.items()}
 
@@ -72,6 +69,36 @@ def changed_samples(samples: Samples, prepared: Prepared) -> pd.DataFrame:
     written = others.table.columns[samples.layout.concentration]
     unchosen = _listing(others, every, time, written, ["dropped: not chosen"] * len(every))
     return pd.concat([listed, unchosen], ignore_index=True)
+
+
+def time_deviations(samples: Samples, dose_time: float, hours: float) -> pd.DataFrame:
+    """List the samples drawn outside the usual window. hours: in one unit of time."""
+    curves, nominal = samples.curves, samples.clock.nominal[samples.rows]
+    deviation, due = curves.time - nominal, nominal - dose_time
+    window = np.maximum(WINDOW_SHARE * due, WINDOW_MINUTES / 60 / hours)
+    listed = (due > 0) & (np.abs(deviation) > window * (1 + 1e-9))
+    figures = {
+        "nominal_time": nominal[listed],
+        "time": curves.time[listed],
+        "deviation": deviation[listed],
+    }
+    return _of_profiles(samples, curves.profile[listed], figures)
+
+
+def lost_samples(samples: Samples, schedule: Schedule, dose_time: float) -> pd.DataFrame:
+    """List the scheduled samples after the dose that have no value, whether blank or absent."""
+    profile, slot = np.nonzero(schedule.lost)
+    return _of_profiles(samples, profile, {"nominal_time": schedule.times[slot] + dose_time})
+
+
+def _of_profiles(samples: Samples, profile: Ints, columns: dict[str, Any]) -> pd.DataFrame:
+    design = samples.profiles.design
+    whose = {
+        "subject": _categories(design["subject"], profile),
+        "period": _periods(design.get("period"), profile),
+        "treatment": _categories(design.get("treatment"), profile),
+    }
+    return pd.DataFrame(whose | columns, index=pd.Index(profile, name="profile"))
 
 
 def _listing(records: Records, rows: Ints, time: Floats, written: Any, change: Any) -> pd.DataFrame:

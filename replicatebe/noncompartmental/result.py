@@ -1,9 +1,9 @@
 """The result of a non-compartmental analysis."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,33 +13,34 @@ from replicatebe._document import NONE, Bullets, PrintedTable, Row, Text, as_tex
 from replicatebe._errors import InputError
 from replicatebe._findings import (
     Finding,
-    Findings,
     listing,
-    note,
     notes_in,
-    option,
     quoted,
-    reservation,
     warnings_in,
 )
 from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
-from replicatebe.data.dataset import Dataset
-from replicatebe.data.endpoints import Endpoint
-from replicatebe.data.exclusions import Omission
-from replicatebe.data.options import StudyOptions, as_list
-from replicatebe.data.profile_checks import CHECKS, Flagged, check_findings
-from replicatebe.data.profiles import EXCLUDE, Profiles, is_omitted, with_omissions
-from replicatebe.data.roles import find_response
-from replicatebe.data.selection import read_parameters
+from replicatebe.data.annotations import Annotations
+from replicatebe.data.exclusions import LedgerEntry, Omission
+from replicatebe.data.options import StudyOptions
+from replicatebe.data.profile_checks import CHECKS, check_findings
+from replicatebe.data.profiles import Profiles, is_omitted, with_omissions
 from replicatebe.data.source import Origin
-from replicatebe.io.table import as_table, fingerprint
+from replicatebe.io.table import as_table
 from replicatebe.noncompartmental import settings as choices
+from replicatebe.noncompartmental.listings import WINDOW_MINUTES, WINDOW_SHARE
 from replicatebe.noncompartmental.parameters import AREA_UNIT, PARAMETERS, Parameter
 from replicatebe.noncompartmental.settings import Settings
 
 MOST_PRINTED = 200  # profiles
 MOST_SENTENCES = 8  # of one check
+
+
+class Restored(NamedTuple):
+    """The parameters with the samples that were left out."""
+
+    table: pd.DataFrame  # indexed by the profiles' labels
+    entries: Mapping[str, LedgerEntry]  # by label, what had left out some of a profile's samples
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,8 +49,8 @@ class Computed:
 
     origin: Origin
     profiles: Profiles
-    endpoints: Mapping[str, Endpoint]
-    flags: Mapping[str, Flagged]
+    annotations: Annotations
+    restored: Restored | None
     findings: tuple[Finding, ...]  # of the reading
     originals: Mapping[str, Any]  # of the result's members that can be edited
 
@@ -66,6 +67,8 @@ class NCA:
     checks_made: tuple[str, ...]  # those that apply to this kind of study
     samples: pd.DataFrame  # as they were used, likewise indexed
     changes: pd.DataFrame  # each sample that was recoded or dropped
+    deviations: pd.DataFrame  # each sample drawn outside its window, indexed like `samples`
+    lost: pd.DataFrame  # each scheduled sample without a value, likewise
     parameters: tuple[str, ...]  # the columns of `table` that were computed
     settings: Settings
     columns: dict[str, str]  # role -> the user's column
@@ -107,7 +110,7 @@ class NCA:
                 f"There is no parameter {quoted(parameter)}. They are {names.listed()}."
             )
         name = names.names[names.find(parameter, "the parameter")]
-        causes = _causes(self.table, name)
+        causes = causes_of_unusable(self.table, name)
         rows = self.table.iloc[list(causes)]
         sentences = [
             f"{capitalised(self._computed.profiles.name(profile))} has no usable {name}: {cause}."
@@ -153,6 +156,11 @@ class NCA:
         return self.summary()
 
 
+def computed_of(result: NCA) -> Computed:
+    """Give what the analysis knew."""
+    return result._computed
+
+
 def origin_of(result: NCA) -> Origin:
     """Say where the concentrations came from."""
     return result._computed.origin
@@ -164,75 +172,12 @@ def as_computed(result: NCA, omissions: Iterable[Omission] = ()) -> NCA:
     originals = copy.deepcopy(dict(computed.originals))
     table = with_omissions(originals["table"], computed.profiles, omissions)
     checks = originals["checks"].assign(omitted=is_omitted(table)[originals["checks"].index])
-    flagged = check_findings(computed.flags, ~is_omitted(table), computed.profiles.cite)
+    flagged = check_findings(computed.annotations.flags, ~is_omitted(table), computed.profiles.cite)
     changes = {"table": table, "checks": checks, "findings": (*computed.findings, *flagged)}
     return replace(result, **originals | changes)
 
 
-def parameters_of(result: NCA, responses: Sequence[str], options: StudyOptions) -> Dataset:
-    """Hand the parameters to an analysis, with the result's options and then the user's.
-
-    Omissions become a matter of the option `omit` alone, so that they can also be undone.
-    """
-    computed, frame = result._computed, result.table
-    merged: dict[str, Any] = {**computed.originals["study_options"], **options}
-    for name, earlier in computed.originals["study_options"].items():
-        if name in options and name in ("omit", "ignore", "exclude"):
-            merged[name] = (
-                earlier | merged[name] if name == "omit" else [*earlier, *as_list(merged[name])]
-            )
-    findings = Findings(computed.findings)
-    findings.insert(
-        0,
-        note(
-            "from-concentrations",
-            f"The endpoints were computed from {len(result.samples):,} concentrations in "
-            f"{len(frame):,} profiles, and a row here is a profile.",
-        ),
-    )
-    original, origin = computed.originals["table"], replace(computed.origin, concentrations=result)
-    if not frame.index.isin(original.index).all():
-        raise InputError(
-            "The table of parameters has rows that nca() did not give. Analyse pk.table itself."
-        )
-    profiles = frame.index.to_numpy()
-    if frame.equals(original):
-        frame = frame.drop(columns=EXCLUDE, errors="ignore")
-        table = as_table(frame)
-    else:  # it is then a table like any other, which the call of nca() would not give again
-        if frame.get(EXCLUDE, pd.Series()).equals(original.get(EXCLUDE, pd.Series())):
-            frame = frame.drop(columns=EXCLUDE, errors="ignore")
-        table = as_table(frame)
-        origin = Origin(
-            sha256=fingerprint(table.names, table.columns), file_sha256=origin.file_sha256
-        )
-        findings.append(_edit(original, result.table))
-    table = replace(table, index=pd.Index(list(map(computed.profiles.label, profiles))))
-    dataset = read_parameters(table, origin, responses, cast(StudyOptions, merged), findings)
-    names = [table.names[find_response(table, name)] for name in responses]
-    return replace(
-        dataset,
-        given_options=options if origin.concentrations else None,
-        endpoints=computed.endpoints,
-        unusable={name: _causes(frame, name) for name in names if name in computed.endpoints},
-        profile_flags={
-            code: Flagged(rows[profiles], values[profiles])
-            for code, (rows, values) in computed.flags.items()
-        },
-    )
-
-
-def _edit(original: pd.DataFrame, edited: pd.DataFrame) -> Finding:
-    if changed := [n for n in original if n in edited and not edited[n].equals(original[n])]:
-        message = (
-            "Column {columns:list} of the parameters was edited after nca(), so the results do not "
-            f"follow from the concentrations. To leave a profile out, use {option('omit')}."
-        )
-        return reservation("parameters-edited", message, columns=changed)
-    return note("table-changed", "The table of parameters has other columns than nca() gave it.")
-
-
-def _causes(table: pd.DataFrame, parameter: str) -> dict[int, str]:
+def causes_of_unusable(table: pd.DataFrame, parameter: str) -> dict[int, str]:
     """Say, by position, why each profile's value is missing or has no logarithm."""
     rows = np.flatnonzero(~(table[parameter] > 0))
     cmax, value, points = (
@@ -327,6 +272,12 @@ def reading_sentences(result: NCA) -> list[str]:
     )
     units = ", ".join(f"{role} in {quoted(unit)}" for role, unit in result.units.items() if unit)
     sentences = [f"Columns: {columns}." + f" Units: {units}." * bool(units), *result.notes]
+    if len(result.deviations) or len(result.lost):
+        sentences.append(
+            f"Samples drawn over {WINDOW_SHARE:.0%} and {WINDOW_MINUTES} minutes from their "
+            f"nominal time: {len(result.deviations):,}. Scheduled samples without a value: "
+            f"{len(result.lost):,}."
+        )
     for change, changed in result.changes.groupby("change", sort=False):
         rows = changed["row"].unique()
         sentences.append(

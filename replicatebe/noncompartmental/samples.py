@@ -1,21 +1,20 @@
 """From a table to checked samples, sorted by profile and time."""
 
 import re
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from replicatebe._arrays import Bools, Ints
 from replicatebe._findings import Finding, Findings, listing, option, quoted, reservation, warning
 from replicatebe.data import sample_names
-from replicatebe.data.concentrations import Concentrations, concentrations
-from replicatebe.data.dataset import Dataset, response_of
-from replicatebe.data.exclusions import Omission, Route
-from replicatebe.data.flags import question_flags, unused_columns
-from replicatebe.data.names import TIME, VALUE
+from replicatebe.data.concentrations import Concentrations, concentrations, derived_samples
+from replicatebe.data.dataset import Dataset, Response, response_of
+from replicatebe.data.exclusions import LedgerEntry, Omission, Route
 from replicatebe.data.options import as_list
-from replicatebe.data.profiles import DESIGN, Profiles, find_profiles
+from replicatebe.data.profiles import Profiles, find_profiles
 from replicatebe.data.records import (
     Records,
     check_people,
@@ -23,13 +22,15 @@ from replicatebe.data.records import (
     placed_rows,
 )
 from replicatebe.data.sample_layouts import SampleColumns
-from replicatebe.data.values import one_unit
-from replicatebe.io.cells import Column, distinct, labels, spread, text
-from replicatebe.io.headings import ROLES, exact_key, key
+from replicatebe.data.values import mixed_units, one_unit
+from replicatebe.io.cells import MISSING, joint_codes, labels, spread, text
+from replicatebe.io.headings import key
 from replicatebe.io.table import Table
-from replicatebe.noncompartmental.clock import Clock, check_times, is_unsound, read_clock
+from replicatebe.noncompartmental.clock import Clock, read_clock
 from replicatebe.noncompartmental.curves import Curves
 from replicatebe.noncompartmental.settings import Settings
+from replicatebe.noncompartmental.time_checks import check_times, doubts_about_times, is_unsound
+from replicatebe.noncompartmental.time_columns import ProfileRows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +50,9 @@ class Samples:
     omitted: Bools  # (profiles,)
     used_columns: Set[int]
     ignored_columns: Set[int]
+    unused_columns: Set[int]  # those whose meaning is still open
     units: dict[str, str]
+    ledger: Sequence[LedgerEntry]  # of the samples with a value that are left out, or came back
 
 
 def is_zero(entry: object) -> bool:
@@ -58,69 +61,110 @@ def is_zero(entry: object) -> bool:
 
 
 def find_samples(
-    dataset: Dataset, layout: SampleColumns, settings: Settings, findings: Findings
+    dataset: Dataset,
+    layout: SampleColumns,
+    settings: Settings,
+    findings: Findings,
+    restores: bool = False,
 ) -> Samples:
     """Run the checks of design, times and values, and raise their faults together.
 
     An omitted profile is kept for the listings, as far as it is sound. Its faults stop nothing.
+    restores: take the samples that a flag, `where` or `exclude` leaves out too, likewise.
     """
     response, options = response_of(dataset, layout.concentration, findings, True), dataset.options
-    chosen, grouped = ~response.left_out(Route.WHERE), options.get("group") is not None
-    records = response.records.take(chosen)
+    unchosen = response.left_out(Route.WHERE)
+    chosen = ~unchosen | (restores and not _is_another_part(response, unchosen))
+    records, grouped = response.records.take(chosen), options.get("group") is not None
     table = records.table
-    omitted, unflagged = (
+    ledger = [
+        each._replace(rows=each.rows[chosen])
+        for each in response.ledger
+        if each.route is not Route.OMIT
+    ]
+    omitted, excluded = (
         response.left_out(Route.OMIT)[chosen],
-        ~response.left_out(Route.FLAG)[chosen],
+        response.left_out(Route.WHERE, Route.FLAG)[chosen],
     )
-    flagged = {
-        each.reason: each.rows[chosen] for each in response.ledger if each.route is Route.FLAG
-    }
+    unused = (
+        set(range(len(table.names)))
+        - response.used_columns
+        - response.ignored_columns
+        - layout.positions
+    )
 
+    doses = _dose_records(table, layout)
+    no_samples = {
+        "a dose record": doses,
+        "MDV is 1": _is_set(table, "mdv") & ~doses,
+    } | derived_samples(table, findings)
+    is_sample = ~np.any(list(no_samples.values()), axis=0)
     exclude = [entry for entry in as_list(options.get("exclude")) if not is_zero(entry)]
-    measured = concentrations(records, layout, unflagged & ~omitted, settings.nd, exclude, findings)
-    valued = unflagged & ~np.isnan(measured.values)
-    left_out, judged = flagged | measured.absent, valued & ~omitted
+    measured = concentrations(
+        records, layout, is_sample & ~(excluded | omitted), settings.nd, exclude, unused, findings
+    )
+    named = measured.absent["excluded on request"]
+    ledger.append(LedgerEntry(Route.EXCLUDE, "excluded on request", named))
+    has_value, excluded = is_sample & ~np.isnan(measured.with_named), excluded | named
+    flagged = {each.reason: each.rows for each in ledger if each.route is Route.FLAG}
+    left_out, judged = flagged | no_samples | measured.absent, has_value & ~(excluded | omitted)
+
     placed = placed_rows(records, judged, grouped, findings)
-    clock = read_clock(records, layout, judged, settings.dose_time, findings)
     if not (judged := judged & placed).any():
         findings.stop_at_faults()
         reasons = [why for why, marked in (left_out | {"omitted": omitted}).items() if marked.any()]
         findings.refuse(f"There are no concentrations to analyse ({listing(reasons, str)}).")
-    units = {
-        "concentration": one_unit(
-            table, table.named(sample_names.CONCENTRATION_UNIT), judged, findings
-        ),
-        "time": one_unit(table, table.named(sample_names.TIME_UNIT), judged, findings)
-        or clock.unit,
-    }
     check_people(
-        records, np.flatnonzero(placed & ~omitted), options.get("nested"), grouped, findings
+        records,
+        np.flatnonzero(placed & ~omitted & ~(excluded & restores)),
+        options.get("nested"),
+        grouped,
+        findings,
     )
-    profiles = find_profiles(records, placed, omitted, findings)
+    profiles = find_profiles(records, placed, omitted | (excluded & restores), findings)
+    by_profile = ProfileRows(profiles.of_row, judged)
+    clock = read_clock(
+        records, layout, by_profile, doses & placed, settings.dose_time, unused, findings
+    )
+    units = _units(records, clock, judged, unused, findings)
     findings.stop_at_faults()
     check_one_dose(table, profiles.of_row, np.flatnonzero(judged), findings)
     findings.extend(remark_on_dosing(table, settings.tau))
 
-    usable = _in_order(np.flatnonzero(valued & placed & ~np.isnan(clock.time)), profiles, clock)
+    usable = has_value & placed & ~np.isnan(clock.time)
+    usable &= ~excluded | (restores and ~_repeats(profiles, clock, usable, excluded))
+    rows = _in_order(np.flatnonzero(usable), profiles, clock)
     curves = Curves(
-        profiles.of_row[usable], clock.time[usable], measured.values[usable], len(profiles)
+        profiles.of_row[rows], clock.time[rows], measured.with_named[rows], len(profiles)
     )
-    standing = judged[usable]
-    nominal = clock.nominal[usable[standing]]
+    standing, standing_rows = curves.take(judged[rows]), rows[judged[rows]]
     check_times(
-        records, layout, curves.take(standing), usable[standing], nominal, settings, findings
+        records,
+        clock.layout,
+        standing,
+        standing_rows,
+        clock.nominal[standing_rows],
+        settings,
+        findings,
     )
+    if (
+        layout.heading is not None
+        or np.isnan(clock.nominal).all()
+        or clock.layout.nominal_time == clock.layout.time
+    ):
+        name = clock.layout.described.get("time", "headings")
+        findings.extend(doubts_about_times(name, standing, standing_rows, settings.dose_time))
     sound = ~is_unsound(curves)[curves.profile]
     unusable = omitted.copy()
-    unusable[usable[sound]] = False
+    unusable[rows[sound]] = False
     return Samples(
         records=records,
-        layout=layout,
+        layout=clock.layout,
         profiles=profiles,
         concentrations=measured,
         clock=clock,
         curves=curves.take(sound),
-        rows=usable[sound],
+        rows=rows[sound],
         left_out=left_out | {"faulty, in an omitted profile": unusable},
         passed_over=None if chosen.all() else response.records.take(~chosen),
         omissions=tuple(
@@ -129,10 +173,109 @@ def find_samples(
             if profiles.of_subject(each.subject, each.period).any()
         ),
         omitted=np.isin(np.arange(len(profiles)), profiles.of_row[omitted]),
-        used_columns=response.used_columns | layout.positions,
+        used_columns=response.used_columns | layout.positions | clock.layout.positions,
         ignored_columns=response.ignored_columns,
-        units={role: unit or layout.units.get(role, "") for role, unit in units.items()},
+        unused_columns=unused - clock.other_columns - clock.layout.positions,
+        units=units,
+        ledger=[each._replace(rows=each.rows & has_value) for each in ledger],
     )
+
+
+def _is_another_part(response: Response, unchosen: Bools) -> bool:
+    """Tell whether `where` picked treatments, or one of several days or doses of each profile."""
+    records = response.records
+    if not unchosen.any():
+        return False
+    if (
+        records.treatment
+        and not np.isin(records.treatment.codes[unchosen], records.treatment.codes[~unchosen]).any()
+    ):
+        return True
+    occasion = records.period or records.treatment
+    profile = joint_codes(records.subject.codes, *([occasion.codes] if occasion else []))
+    share = np.bincount(profile, unchosen) / np.bincount(profile)
+    return bool(np.median(share[share < 1]) > 0.25)
+
+
+def _is_set(table: Table, name: str) -> Bools:
+    """Mark the rows in which a column of numbers, if the table has it, is above 0."""
+    for column in table.named([name])[:1]:
+        return pd.to_numeric(table.columns[column], errors="coerce") > 0
+    return np.zeros(len(table.index), bool)
+
+
+def _dose_records(table: Table, layout: SampleColumns) -> Bools:
+    """Mark NONMEM's dose records: by EVID, or as rows with an amount and nothing measured."""
+    for column in table.named(["evid"])[:1]:
+        return np.isin(pd.to_numeric(table.columns[column], errors="coerce"), (1, 4))
+    for name in sample_names.DOSE_AMOUNT:
+        if 0 < (dosed := _is_set(table, name)).sum() < len(dosed) / 2:
+            entries = labels(table.columns[layout.concentration][dosed])
+            if entries.among(MISSING | {"0"}).all():
+                return dosed
+    return np.zeros(len(table.index), bool)
+
+
+def _units(
+    records: Records, clock: Clock, judged: Bools, unused: Set[int], findings: Findings
+) -> dict[str, str]:
+    """Give the units of time and concentration, and refuse a column of any name that mixes them."""
+    table, layout = records.table, clock.layout
+    paired = table.named(
+        [sample_names.PAIRED_UNIT.get(key(table.names[layout.concentration]), "?")]
+    )
+    of_concentration = [
+        each for each in paired or table.named(sample_names.CONCENTRATION_UNIT) if each in unused
+    ][:1]
+    of_time = [each for each in table.named(sample_names.TIME_UNIT) if each in unused][:1]
+    units = {
+        "concentration": one_unit(table, of_concentration, judged, findings)
+        or layout.units.get("concentration", ""),
+        "time": one_unit(table, of_time, judged, findings)
+        or clock.unit
+        or layout.units.get("time", ""),
+    }
+    if clock.layout.dose_time is not None and clock.unit == "h":  # from date-times
+        units["time"] = clock.unit
+    # CDISC says which result each column of units is for.
+    others = unused - {
+        *of_concentration,
+        *of_time,
+        *(table.named(sample_names.PAIRED_UNIT.values()) if paired else ()),
+    }
+    for column in mixed_units(table, judged, sorted(others)):
+        if not _converts_by(records, layout.concentration, column, judged, unused):
+            one_unit(table, [column], judged, findings)
+    return units
+
+
+def _converts_by(
+    records: Records, concentration: int, units: int, judged: Bools, unused: Set[int]
+) -> bool:
+    """Tell whether the concentrations are another column's, brought from its mixed units to one."""
+    table, codes = records.table, labels(records.table.columns[units]).codes[judged]
+    ours = pd.to_numeric(table.columns[concentration][judged], errors="coerce")
+    for column in unused:
+        with np.errstate(all="ignore"):
+            theirs = pd.to_numeric(
+                pd.Series(map(text, table.columns[column][judged])), errors="coerce"
+            )
+            factors = np.log(ours / theirs).replace([np.inf, -np.inf], np.nan).groupby(codes)
+        if (factors.std() < 0.02).all() and np.ptp(factors.median()) > 0.05:
+            return True
+    return False
+
+
+def _repeats(profiles: Profiles, clock: Clock, usable: Bools, excluded: Bools) -> Bools:
+    """Mark the samples in the place of an earlier or an analysed one, as a first assay is."""
+    rows = np.flatnonzero(usable)
+    rows = rows[np.argsort(excluded[rows], kind="stable")]
+    repeats = np.zeros(len(usable), bool)
+    for time in clock.time[rows], clock.nominal[rows]:
+        repeats[rows] |= pd.DataFrame(
+            {"profile": profiles.of_row[rows], "time": time}
+        ).duplicated() & ~np.isnan(time)
+    return repeats
 
 
 def _in_order(usable: Ints, profiles: Profiles, clock: Clock) -> Ints:
@@ -177,68 +320,3 @@ def remark_on_dosing(table: Table, tau: float | None) -> Iterator[Finding]:
                 column=table.names[column],
                 routes=injected,
             )
-
-
-# These would make a table of endpoints look like something else, or say a role twice.
-_NOT_CARRIED = frozenset().union(
-    VALUE, TIME, sample_names.ANALYTE, sample_names.CONCENTRATION_UNIT, sample_names.TIME_UNIT,
-    *(ROLES[role] for role in DESIGN),
-)  # fmt: skip
-
-
-def carried_columns(
-    samples: Samples, taken: Iterable[str], findings: Findings
-) -> dict[str, Column]:
-    """Give the columns with one entry for each profile, such as a group or a weight.
-
-    An analysis of the endpoints judges those. A column that may mark single samples is asked
-    about here. taken: the names of the columns that were computed.
-    """
-    records, profile = samples.records, samples.profiles.of_row
-    table, group = records.table, records.roles.get("group")
-    reserved = set(map(exact_key, taken))
-    carried: dict[str, Column] = {}
-    settled, passed_over = {*samples.used_columns, *samples.ignored_columns}, []
-    for position, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
-        if position != group and (position in samples.used_columns or key(name) in _NOT_CARRIED):
-            settled.add(position)
-            continue
-        if sample_names.DESCRIPTIVE.fullmatch(key(name)):
-            settled.add(position)
-        codes = records.group.codes if position == group and records.group else _codes(column)
-        rows = np.flatnonzero((codes >= 0) & (profile >= 0))
-        source = np.full(len(samples.profiles), -1)
-        source[profile[rows]] = rows
-        varies = len(spread(profile[rows], codes[rows], len(source))[1])
-        if varies or key(name) in reserved or table.names.count(name) > 1:
-            passed_over.append(name)
-        elif len(rows):
-            carried[name] = _taken(column, source)
-            if not ((codes < 0) & (source[profile] >= 0))[samples.rows].any():
-                settled.add(position)  # or else its blanks tell the samples of a profile apart
-    judged = samples.rows[~samples.omitted[profile[samples.rows]]]
-    question_flags(records, unused_columns(table, settled), judged, findings)
-    findings.stop_at_faults()
-    if passed_over:
-        findings.note(
-            "not-carried", f"Not carried into the table: column {listing(passed_over, quoted)}."
-        )
-    return carried
-
-
-def _codes(column: Column) -> Ints:
-    """Number a column's entries, with -1 for a blank."""
-    codes, entries = distinct(column)
-    if column.dtype.kind != "O":
-        return codes
-    blank = [isinstance(entry, str) and not entry.strip() for entry in entries]
-    return np.where(np.array([*blank, True])[codes], -1, codes)
-
-
-def _taken(column: Column, source: Ints) -> Column:
-    """Give some rows' entries as numbers or text, which a date then is; NaN for row -1."""
-    entries = column[source]
-    if entries.dtype.kind == "O":
-        plain = (e if isinstance(e, str | float | np.number | int) else text(e) for e in entries)
-        entries = np.fromiter(plain, object, len(entries))
-    return entries if source.min() >= 0 else np.where(source >= 0, entries, np.nan)

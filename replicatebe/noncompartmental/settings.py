@@ -44,7 +44,7 @@ def _one_of(choices: Collection[str]) -> Callable[[str, Any], str]:
 
 def _time(name: str, value: Any) -> float:
     if not _checks.is_number(value):
-        raise InputError(f"{name} is {value!r}; use a number, such as 0 or 120.")
+        raise InputError(f"{name} is {value!r}; use a number, such as 0 or 120, or name a column.")
     return float(value)
 
 
@@ -67,6 +67,9 @@ class ColumnOptions(TypedDict, total=False):
         Option(
             "The scheduled times, likewise. For a wide table, a list such as 0,0.5,1.", "COLUMN"
         ),
+    ]
+    blq_flag: Annotated[
+        str | None, Option("A column whose 1 or Y means below the limit.", "COLUMN")
     ]
     slopes: Annotated[
         Mapping[Any, tuple[float, float] | None] | None,
@@ -114,7 +117,13 @@ class Settings:
         float | None, Option("The dosing interval, for steady state.", "TIME", _duration, float)
     ] = None
     dose_time: Annotated[
-        float, Option("The time of the dose on the samples' clock, if not 0.", "TIME", _time, float)
+        float,
+        Option(
+            "The time of the dose on the samples' clock, if not 0; or a column of the doses' "
+            "times.",
+            "TIME|COLUMN",
+            _time,
+        ),
     ]
     baseline: Annotated[
         bool, Option("Subtract each profile's mean pre-dose value.", None, _checks.boolean, bool)

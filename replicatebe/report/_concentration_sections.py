@@ -25,6 +25,7 @@ from replicatebe._document import (
 )
 from replicatebe._format import capitalised
 from replicatebe.data.profile_checks import CHECKS
+from replicatebe.noncompartmental.listings import WINDOW_MINUTES, WINDOW_SHARE
 from replicatebe.noncompartmental.result import (
     NCA,
     extent,
@@ -174,6 +175,7 @@ def _listings(seen: Concentrations) -> Iterator[Block]:
     yield _means(seen)
     yield from _samples(seen)
     yield _changes(result)
+    yield from _departures(result)
 
 
 def _by_profile(
@@ -250,3 +252,29 @@ def _changes(result: NCA) -> PrintedTable:
     header = ["Subject", "Row of the table, with its period, time and entry"]
     caption = "Samples that were recoded or dropped"
     return PrintedTable("changed_samples", caption, header, "nl", rows, style="cases")
+
+
+def _departures(result: NCA) -> Iterator[PrintedTable]:
+    """List the samples that were drawn off their time, and those that were lost."""
+    whose: list[ColumnFormat] = [
+        (key, key.title(), None) for key in ("subject", "period", "treatment")
+    ]
+    whose.append(("nominal_time", with_unit("Nominal time", result.units["time"]), show.number))
+    times: list[ColumnFormat] = [
+        ("time", "Actual time", show.number),
+        ("deviation", "Deviation", "{:+.4g}".format),
+    ]
+    note = (
+        f"Of over {WINDOW_SHARE:.0%} of the time since the dose, and over {WINDOW_MINUTES} minutes."
+    )
+    yield printed(
+        "time_deviations",
+        "Deviations of the sampling times",
+        result.deviations,
+        whose + times,
+        note,
+        "cases",
+    )
+    yield printed(
+        "lost_samples", "Scheduled samples without a value", result.lost, whose, "", "cases"
+    )

@@ -144,4 +144,6 @@ def concentration_tables(
         "mean_concentrations": seen.means,
         "concentrations": result.samples.reset_index(drop=True),
         "changed_samples": result.changes.copy(),
+        "time_deviations": result.deviations.reset_index(drop=True),
+        "lost_samples": result.lost.reset_index(drop=True),
     }

@@ -1,16 +1,24 @@
 """The values as they were analysed, as a file to hand in."""
 
+import contextlib
 import os
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from replicatebe._errors import InputError
 from replicatebe._files import output_path
+from replicatebe._findings import Severity, messages
 from replicatebe.analysis.describe import values_table
 from replicatebe.analysis.fit import Fit
 from replicatebe.data.analysis_set import AnalysisSet, covariate, formula_columns
+from replicatebe.data.annotations import DOUBTS, NOTES, as_columns
+from replicatebe.data.exclusions import Route
 from replicatebe.data.options import LOG_BASES
+from replicatebe.data.profile_checks import CHECKS
+from replicatebe.data.restoration import restoring
+from replicatebe.data.selection import Variant, vary
 from replicatebe.data.treatments import LETTERS, REFERENCE
 from replicatebe.io.cells import number
 from replicatebe.io.writing import write_csv, write_xpt
@@ -29,6 +37,7 @@ LABELS = {
     "AVALU": "Scale of the value",
     "EXCLUDE": "Reason, if the value was left out",
 }
+_MORE_LABELS = {"STAGE": "Stage", NOTES: "Checks, for replicatebe", DOUBTS: "Reservation"}
 _NUMBERS = ("PERIOD", "AVAL")
 
 
@@ -64,22 +73,57 @@ def write_data(result: Analysis | Staged, path: str | os.PathLike[str]) -> None:
     unused += ["SEQUENCE", "PERIOD"] * (each[0].study.design.kind == "parallel")
     table = table.drop(columns=unused)
     if target.suffix.lower() == ".xpt":
-        write_xpt(table, LABELS | {"STAGE": "Stage"}, target)
+        write_xpt(table, LABELS | _MORE_LABELS, target)
     else:
         write_csv(table.astype({"PERIOD": "Int64"} if "PERIOD" in table else {}), target)
 
 
 def _rows(endpoint: EndpointView) -> pd.DataFrame:
     study = endpoint.study
-    analysed = _analysed(study).assign(**_covariates(endpoint))
-    of_subject = analysed.groupby("SUBJECT")[["GROUP", "SEQUENCE"]].first()
-    left_out = _left_out(study).join(of_subject, on="SUBJECT")
-    table = pd.concat([part for part in (analysed, left_out) if len(part)], ignore_index=True)
-    table = table.assign(PARAM=endpoint.name, AVALU=study.reading.log_base or "")
+    # Those who can come back have their sequence, group and covariates too, so that they still can.
+    restored = restoring(study, tuple(Route))[0]
+    widest = vary(study, Variant(restored=restored)) if restored else study
+    of_subject = _analysed(widest).groupby("SUBJECT")[["GROUP", "SEQUENCE"]].first()
+    analysed = _analysed(study).assign(**_covariates(endpoint, study))
+    left_out = _left_out(study, widest).join(of_subject, on="SUBJECT")
+    with contextlib.suppress(InputError):  # a covariate may be missing for one who was left out
+        left_out = left_out.join(
+            pd.DataFrame(_covariates(endpoint, widest), widest.rows[widest.rows >= 0])
+        )
+    table = pd.concat([part for part in (analysed, left_out) if len(part)])
+    table = table.assign(
+        PARAM=endpoint.name, AVALU=study.reading.log_base or "", **_kept(study, table)
+    )
     place = table["SUBJECT"].map({name: position for position, name in enumerate(study.subjects)})
     table = table.iloc[np.lexsort([table["PERIOD"], place])]
-    table = table.reindex(columns=[*LABELS, *(name for name in analysed if name not in LABELS)])
+    table = table.reindex(columns=[*LABELS, *(name for name in table if name not in LABELS)])
     return table.astype({name: float if name in _NUMBERS else object for name in LABELS})
+
+
+def _kept(study: AnalysisSet, table: pd.DataFrame) -> dict[str, list[str]]:
+    """Give the columns without which the file would lose a reservation, or be read otherwise."""
+    observations, name = study.observations, study.response
+    known, endpoint = observations.annotations, replace(study.endpoint, parameter=name)
+    was_settled = (
+        study.endpoint.parameter in known.endpoints or "logged" in observations.dataset.options
+    )
+    annotations = replace(
+        known,
+        endpoints={name: endpoint} if was_settled and not study.reading.logged else {},
+        rivals=tuple(
+            rival._replace(
+                values={name: rival.values.get(study.endpoint.parameter, observations.values)}
+            )
+            for rival in known.rivals
+        ),
+        unchosen=observations.response.left_out(Route.WHERE),
+        doubts=messages(
+            (each for each in study.reading.findings if each.code not in CHECKS),
+            Severity.RESERVATION,
+        ),
+    )
+    rows = table.index.to_numpy()
+    return as_columns(annotations.take(rows), {name: observations.values[rows]}, len(rows))
 
 
 def _analysed(study: AnalysisSet) -> pd.DataFrame:
@@ -95,12 +139,13 @@ def _analysed(study: AnalysisSet) -> pd.DataFrame:
             "PERIOD": values["period"],
             "TRT": values["treatment"],
             "AVAL": [float(f"{value:.14g}") for value in given],  # undoes the rounding of logs
-        }
+        },
+        study.rows[study.rows >= 0],
     )
 
 
-def _covariates(endpoint: EndpointView) -> dict[str, object]:
-    study, result = endpoint.study, endpoint.result
+def _covariates(endpoint: EndpointView, study: AnalysisSet) -> dict[str, object]:
+    result = endpoint.result
     formula = result.matrices.formula if isinstance(result, Fit) else result.evaluation.fixed
     named = (
         study.table.names[position] for position in sorted(formula_columns(study.table, formula))
@@ -113,9 +158,9 @@ def _covariates(endpoint: EndpointView) -> dict[str, object]:
     return {name: covariate(study, name) for name in names}
 
 
-def _left_out(study: AnalysisSet) -> pd.DataFrame:
+def _left_out(study: AnalysisSet, widest: AnalysisSet) -> pd.DataFrame:
     reading = study.reading
-    letters = {label: LETTERS[dose] for label, dose in study.doses.items() if dose <= REFERENCE}
+    letters = {label: LETTERS[dose] for label, dose in widest.doses.items() if dose <= REFERENCE}
     others = sorted({value.treatment for value in reading.excluded} - {*letters, ""})
     if any(set(sequence) - set("TR-") for sequence in study.design.sequences):
         letters |= dict(zip(others, LETTERS[2:], strict=False))  # as the sequences spell them
@@ -130,4 +175,6 @@ def _left_out(study: AnalysisSet) -> pd.DataFrame:
         )
         for value in reading.excluded
     ]
-    return pd.DataFrame(rows, columns=["SUBJECT", "PERIOD", "TRT", "AVAL", "AVALC", "EXCLUDE"])
+    return pd.DataFrame(
+        rows, list(study.excluded_rows), ["SUBJECT", "PERIOD", "TRT", "AVAL", "AVALC", "EXCLUDE"]
+    )

@@ -47,6 +47,7 @@ class Regulation:
     designs: tuple[str, ...] = ()  # those that the text is written for, if it names any
     fewest_subjects: int = FEWEST_SUBJECTS
     caveat: str | None = None
+    successor: tuple[str, str] | None = None  # the rule that has replaced it, and when
 
     @property
     def scales(self) -> bool:
@@ -120,6 +121,7 @@ REGULATIONS = {
         exceptions=(("Cmax", "estimate"),),
         caveat="This is Health Canada's standard of 2018; submissions after 27 December 2025 "
         "follow ICH M13A. It asks for a mixed model without saying which.",
+        successor=("ema", "Health Canada's standard of 2018 ended in 2025"),
     ),
     "gcc-fixed": Regulation(
         title="Gulf Cooperation Council (before 2022) average bioequivalence with wider limits",
@@ -129,6 +131,7 @@ REGULATIONS = {
         exceptions=(("AUC", "average"),),
         fewest_subjects=18,
         caveat="Since August 2022 the Gulf Cooperation Council follows ema-hvd instead.",
+        successor=("ema-hvd", "the Gulf Cooperation Council's fixed limits ended in 2022"),
     ),
     "custom": Regulation(title="Average bioequivalence"),
 }

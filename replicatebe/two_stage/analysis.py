@@ -10,13 +10,18 @@ import numpy as np
 from scipy import special
 
 from replicatebe._errors import ConvergenceError, InputError
-from replicatebe._findings import Finding, reservation, warning
+from replicatebe._findings import Finding, reservation
 from replicatebe._format import capitalised
 from replicatebe.analysis.evaluation import Evaluation, converged_fit, evaluate
 from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.plan import AnalysisPlan
-from replicatebe.analysis.reservations import as_judged
-from replicatebe.analysis.sensitivity import of_exclusions
+from replicatebe.analysis.reservations import (
+    as_judged,
+    not_computed,
+    not_restored,
+    too_many_without_exposure,
+)
+from replicatebe.analysis.sensitivity import of_values
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.data.selection import Variant, explaining_refusals, vary
 from replicatebe.data.source import Frame
@@ -50,6 +55,10 @@ def analyse_stages(
     if len(stages) == 2 and isinstance(result, Interim):
         raise InputError(wording.ended_early(result))
     findings = list(_of_sensitivity(result, plan, stages))
+    for name in plan.rules:
+        studies = [stage[name] for stage in stages]
+        findings += [each for study in studies for each in not_restored(study)]
+        findings += too_many_without_exposure(studies)
     endpoints = {
         name: replace(tested, findings=(*findings, *tested.findings))
         for name, tested in result.endpoints.items()
@@ -79,13 +88,15 @@ def _of_sensitivity(
     primary: Interim | Final, plan: AnalysisPlan, stages: Stages
 ) -> Iterator[Finding]:
     """Decide again with each variant of the values, which applies to all stages and endpoints."""
-    variants: dict[tuple[str, str], dict[tuple[int, str], Variant]] = defaultdict(dict)
+    variants: dict[str, dict[tuple[int, str], Variant]] = defaultdict(dict)
+    analyses = {}
     for number, stage in enumerate(stages):
         for name, study in stage.items():
-            for analysis in of_exclusions(study):
+            for analysis in of_values(study):
                 assert analysis.variant
-                variants[analysis.code, analysis.description][number, name] = analysis.variant
-    for (code, description), each in variants.items():
+                analyses[analysis.description] = analysis
+                variants[analysis.description][number, name] = analysis.variant
+    for description, each in variants.items():
         try:
             varied = [
                 {
@@ -96,12 +107,16 @@ def _of_sensitivity(
             ]
             decision = _decide(primary.plan, plan, varied, {}).decision
         except (InputError, ConvergenceError) as error:
-            message = "The decision could not be computed {analysis}: {problem}"
-            yield warning("not-computed", message, analysis=description, problem=str(error))
+            yield not_computed(analyses[description], str(error), primary.passed)
             continue
         if decision != primary.decision:
             message = "{analysis}, the decision would be: {decision}."
-            yield reservation(code, message, analysis=capitalised(description), decision=decision)
+            yield reservation(
+                analyses[description].code,
+                message,
+                analysis=capitalised(description),
+                decision=decision,
+            )
 
 
 def _first(plan: Protocol, rule: Rule, study: AnalysisSet) -> _First:

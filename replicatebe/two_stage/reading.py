@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import hashlib
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -15,18 +14,12 @@ from replicatebe._findings import listing, option, quoted
 from replicatebe.analysis.plan import AnalysisPlan, read_dataset
 from replicatebe.data.analysis_set import AnalysisSet, Reading
 from replicatebe.data.dataset import Dataset
-from replicatebe.data.names import design_role, words
+from replicatebe.data.names import is_stage_column, stage_number
 from replicatebe.data.options import as_list, for_each_table
 from replicatebe.data.records import plain_ids
 from replicatebe.data.source import Frame
 from replicatebe.io.cells import labels, text
 from replicatebe.io.table import Table
-
-_PLAIN_NAME = re.compile(r"(?:study |trial |a)?stage ?(?:n|no|nr|num|number|id)?")
-
-
-_ENTRY = re.compile(r"(?:stage|s)? ?(?:(0?1|1 st|i|one|first)|(0?2|2 nd|ii|two|second))(?: stage)?")
-
 
 Stages = list[dict[str, AnalysisSet]]  # for each stage, by endpoint
 
@@ -86,7 +79,7 @@ def _stage_of(dataset: Dataset, number: int, column: str | None, is_shared: bool
             )
         return dataset
     name, coded = table.names[position], labels(table.columns[position])
-    stages = {entry: _stage_number(entry) for entry in coded.names}
+    stages = {entry: stage_number(entry) for entry in coded.names}
     filled = np.any([labels(each).codes >= 0 for each in table.columns], axis=0)
     strange = np.flatnonzero(filled & (coded.each(list(stages.values()), 0) == 0))
     if len(strange):
@@ -112,18 +105,9 @@ def _stage_column(table: Table, options: Mapping[str, Any]) -> int | None:
         position for name in as_list(options.get("ignore")) for position in table.matches(name)
     }
     for position, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
-        first = text(column[0]) if len(column) else ""
-        says_so = design_role(first) == "stage" and _stage_number(first) and not design_role(name)
-        is_stage = _PLAIN_NAME.fullmatch(words(name)) or says_so
-        if is_stage and position not in ignored:
+        if position not in ignored and is_stage_column(name, text(column[0])):
             return position
     return None
-
-
-def _stage_number(entry: str) -> int:
-    """Give 1 or 2, or else 0."""
-    match = _ENTRY.fullmatch(words(entry))
-    return (match.lastindex or 0) if match else 0
 
 
 def _require_different_subjects(first: AnalysisSet, second: AnalysisSet) -> None:
