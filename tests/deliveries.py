@@ -163,7 +163,7 @@ class Recipient:
         table, path, separator = self.table.astype(object), self.folder / "delivery.csv", ","
         if self.delivery.vocabulary in ("german", "french") and not self.delivery.time_text:
             separator = ";"
-            table = table.fillna("").map(lambda x: re.sub(r"(?<=\d)\.(?=\d)", ",", str(x)))
+            table = table.fillna("").map(_with_comma).rename(columns=_with_comma)
         if self.units:
             table = pd.concat([pd.DataFrame([self.units], columns=table.columns), table])
         table.to_csv(path, sep=separator, index=False)
@@ -242,6 +242,10 @@ class Recipient:
             ):
                 return True
         return self.has_keywords(message)
+
+
+def _with_comma(entry):
+    return re.sub(r"(?<=\d)\.(?=\d)", ",", str(entry))
 
 
 def _asks_for(message, option):

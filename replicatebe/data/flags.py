@@ -22,7 +22,8 @@ from replicatebe.io.headings import ANALYTE, PARAMETER, key
 from replicatebe.io.table import Table
 
 _KEPT = NO | {"keep", "kept", "include", "included", "ok", "not excluded"}
-_MARKS = YES | NO | {"ok", "nok", "good", "bad", "pass", "passed", "fail", "failed", "in", "out"}
+_BAD = frozenset({"nok", "bad", "fail", "failed", "out"})
+_MARKS = YES | NO | _BAD | {"ok", "good", "pass", "passed", "in"}
 
 _EXCLUDES = re.compile(r"exclude|excluded|exclusion|excl|omit|omitted|(?:pp|pk)sum(?:fl|xf)|ncaxfl")
 _SLOPE_CRITERION = re.compile(r"flag(?:rsq|span|auc.*ext).*")  # Phoenix's, for the terminal slope
@@ -181,10 +182,12 @@ def _suspicion(
         return None  # all that stands out is the laboratory's bookkeeping
     if any(map(names.speaks_of_exclusion, remarks)):
         return "ask"
-    if any(map(names.is_bookkeeping, wordings)) and not any(
-        map(names.starts_by_excluding, wordings)
-    ):
-        return None
+    rejects = any(map(names.starts_by_excluding, wordings)) or _BAD & {t.casefold() for t in texts}
+    if any(map(names.is_bookkeeping, wordings)):
+        if not rejects:
+            return None
+        if is_yes_or_no:
+            return "ask"
     if any(map(names.is_trait, wordings)) and not any(map(names.speaks_of_exclusion, wordings)):
         return None
     if any(map(names.is_flag, wordings)) and (is_coded or usual in _MARKS):

@@ -44,6 +44,7 @@ from replicatebe.data.treatments import REFERENCE, TEST
 from replicatebe.data.values import (
     check_excluded,
     excluded_by_name,
+    is_unit_of_another,
     mixed_units,
     numbers_of,
     one_unit,
@@ -260,9 +261,9 @@ def _values(
     records, wanted, (logged, raw) = design.records, design.compared, scale
     report_text(records, observations.unreadable[rows] & wanted, findings)
     columns = unit_columns(records.table, records.roles["response"])
-    if unit := one_unit(
-        records.table, columns or mixed_units(records.table, wanted), wanted, findings
-    ):
+    if not columns and (columns := mixed_units(records.table, wanted)):
+        columns = [each for each in columns if not is_unit_of_another(records.table, each)]
+    if unit := one_unit(records.table, columns, wanted, findings):
         findings.note("unit", f"The unit is {quoted(unit)}.")
     values, base = np.where(wanted, observations.values[rows], np.nan), None
     if not raw:

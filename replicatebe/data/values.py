@@ -161,6 +161,12 @@ def unit_columns(table: Table, response: int) -> list[int]:
     return table.named((f"{stem}unit", f"{stem}units", f"{stem}u", *UNIT))[:1]
 
 
+def is_unit_of_another(table: Table, column: int) -> bool:
+    """Tell whether a column of units is named after another column, as Cmax_unit is."""
+    stem, count = re.subn(r"(?:units?|u)$", "", key(table.names[column]))
+    return bool(count and stem and table.named([stem]))
+
+
 def one_unit(table: Table, columns: list[int], marked: Bools, findings: Findings) -> str:
     """Give the unit that the first of some columns has in the marked rows, and refuse several."""
     for column in columns[:1]:

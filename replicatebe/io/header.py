@@ -9,6 +9,7 @@ from typing import Any
 from replicatebe._errors import InputError
 from replicatebe._findings import Findings, cited, listing, quoted, warning
 from replicatebe.io.cells import is_number, text
+from replicatebe.io.cells import number as as_number
 from replicatebe.io.headings import KNOWN, key
 
 FileRow = tuple[int, list[Any]]  # the file's row number, and the cells
@@ -49,7 +50,10 @@ def find_header(rows: list[FileRow]) -> int:
         position for position, width in widths.items() if width >= max(usual - 1, min(usual, 2))
     )
     # Sampling times may head the columns, beside a name such as Subject.
-    if any(map(is_number, _filled(rows[position][1]))) and not scores[position][0]:
+    entries = filter(is_number, _filled(rows[position][1]))
+    numbers = [as_number(word) or as_number(word, ",") or 0 for word in entries]
+    is_schedule = len(numbers) >= 6 and numbers == sorted(set(numbers))
+    if numbers and not scores[position][0] and not is_schedule:
         raise InputError(
             f"No header was found: row {rows[position][0]} starts the table and already holds "
             "numbers. Put a row of column names above it, such as subject, sequence, period, "

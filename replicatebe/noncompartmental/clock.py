@@ -43,6 +43,7 @@ class Clock:
     other_columns: frozenset[int]  # those that were understood as times
 
 
+@np.errstate(over="ignore", invalid="ignore")  # an absurd time is refused by the checks
 def read_clock(
     records: Records,
     layout: SampleColumns,
@@ -219,6 +220,9 @@ def _is_actual(reader: TimeReader, other: Times, nominal: Floats, in_hours: Floa
         )
     if other.form is Form.DATE or not reader.rows.steps(other.values).any():
         return False
+    if other.swapped is not None:  # if either order of day and month fits, the user must say which
+        orders = (replace(other, values=v, swapped=None) for v in (other.values, other.swapped))
+        return any(_is_actual(reader, each, nominal, in_hours) for each in orders)
     try:
         quiet = replace(reader, findings=Findings())
         time = since_dose(quiet, other, in_hours, reader.rows.judged & False)[0]
@@ -238,7 +242,7 @@ def _on_the_same_clock(
         ).any():
             return nominal, unit or nominal_unit
     elif unit or nominal_unit:
-        for scale in _SCALES[1:5]:
+        for scale in _SCALES[1:7]:
             if _agree(
                 reader, time, scaled := np.round((nominal - dose_time) * scale + dose_time, 9)
             ):

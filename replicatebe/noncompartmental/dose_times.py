@@ -72,7 +72,9 @@ def _are_day_fractions(
 def _are_durations(rows: ProfileRows, actual: Times, nominal_hours: Floats) -> bool:
     """Tell 0:30, 1:00, 24:00 since the dose from times of day."""
     if not np.isnan(nominal_hours[rows.judged]).all():
-        return bool(np.nanmedian(np.abs(actual.values / 3600 - nominal_hours)[rows.judged]) < 0.5)
+        deviation = np.abs(actual.values / 3600 - nominal_hours)[rows.judged]
+        # After a dose near midnight, only the samples on other days tell the two apart.
+        return bool(np.nanmedian(deviation) < 0.5 and np.mean(deviation > 12) < 0.02)
     starts_at_dose = rows.distance(actual.values) <= 3600
     return starts_at_dose and bool(
         (actual.values >= DAY).any() or (rows.steps(actual.values) > 0).all()
@@ -85,10 +87,11 @@ def _of_each_profile(reader: TimeReader, dose: Times, values: Floats) -> Floats:
     first, last = every.each(values, "min"), every.each(values, "max")
     for marked, problem in ((np.isnan(first), "no time"), (first < last, "several times")):
         if (marked & reader.rows.judged).any():
+            periods = f" If there are several periods, name their column with {option('period')}."
             reader.findings.refuse(
                 f"Column {quoted(reader.name(dose))} gives some profiles {problem} for their dose: "
                 f"{reader.cite(dose, marked).text}. Give each profile the time of the dose that it "
-                "follows."
+                f"follows.{'' if reader.records.period else periods}"
             )
     return first
 

@@ -14,6 +14,7 @@ from replicatebe.data.concentrations import is_below_limit, numbers_and_words, w
 from replicatebe.data.flags import question_flags, unused_columns
 from replicatebe.data.names import TIME, VALUE, is_bookkeeping, words
 from replicatebe.data.profiles import DESIGN
+from replicatebe.data.values import mixed_units
 from replicatebe.io.cells import Column, distinct, spread, text
 from replicatebe.io.headings import ROLES, exact_key, key
 from replicatebe.noncompartmental.curves import Curves
@@ -41,8 +42,10 @@ def carried_columns(
     reserved = set(map(exact_key, taken))
     carried: dict[str, Column] = {}
     settled, passed_over = set(range(len(table.names))) - samples.unused_columns, []
+    # Units that differ were those of another column, or they would have been refused.
+    spent = {*samples.used_columns, *mixed_units(table, profile >= 0, samples.unused_columns)}
     for position, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
-        if position != group and (position in samples.used_columns or key(name) in _NOT_CARRIED):
+        if position != group and (position in spent or key(name) in _NOT_CARRIED):
             settled.add(position)
             continue
         if sample_names.DESCRIPTIVE.fullmatch(key(name)):

@@ -90,7 +90,8 @@ def find_schedule(curves: Curves, nominal: Floats, arm: Ints) -> Schedule:
         )  # are enough for medians
         medians = some.groupby(arm[:: 1 + len(values) // 2000 * 2]).median().reindex(np.unique(arm))
         typical = medians.fillna(some.median()).loc[arm].to_numpy()
-        typical = typical / typical.max(axis=1, keepdims=True)
+        peak = typical.max(axis=1, keepdims=True)
+        typical = np.divide(typical, peak, out=np.ones_like(typical), where=peak > 0)
     return Schedule(times, values, typical, off)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe._findings import Finding, Findings, listing, option, quoted, reservation
+from replicatebe.data.profile_checks import PREDOSE_SHARE
 from replicatebe.data.records import Records
 from replicatebe.data.sample_layouts import SampleColumns
 from replicatebe.io.cells import text
@@ -44,6 +45,11 @@ def check_times(
             repeats, lambda index: f"time {time[index]:g} in {place(index)} and {place(index + 1)}"
         )
         remedy = _remedy_for_repeats(records, layout, rows[repeats], rows[repeats + 1])
+        if 0 <= time.min() and 0.5 < time.max() < 1:
+            remedy = (
+                "All times lie between 0 and 1, as Excel's times of day do. If they are such, add "
+                f"the dates or the nominal times, and name the doses' with {option('dose_time')}."
+            )
         findings.refuse(f"A profile has two concentrations at one time: {cases}. {remedy}")
     repeated = same_profile & (np.diff(nominal) == 0) & (time[:-1] > settings.dose_time)
     if repeated.any():
@@ -56,6 +62,13 @@ def check_times(
         )
         shared = layout.cite(records, rows[1:][repeated])._replace(text=cases)
         findings.append(reservation("nominal-time-shared", message, shared))
+
+    if (early := _before_their_dose(curves, nominal, settings)).any():
+        message = (
+            "Some samples are timed before their dose, but seem to follow it: {rows}. Check for a "
+            "wrong date or time. The parameters take the time as it stands."
+        )
+        findings.append(reservation("before-dose", message, layout.cite(records, rows[early])))
 
     first, last = curves.first(everything), curves.last(everything)
     wrong = _start_too_late(pick(time, first), pick(time, last), counts, settings.dose_time)
@@ -74,7 +87,8 @@ def check_times(
         )
         findings.refuse(
             f"In some profiles most actual times are far from the nominal ones: {cases}. Both "
-            f"must count from that period's dose, in one unit. Correct them, or choose other "
+            f"must count from that period's dose and not from another dose, in one unit. "
+            f"Correct them, or choose other "
             f"columns with {option('time')} and {option('nominal_time')}."
         )
     if not ((time > settings.dose_time) & (time <= settings.interval_end)).any():
@@ -154,6 +168,20 @@ def doubts_about_times(
         )
         yield reservation("times-of-day", message, column=name, start=np.median(start))
 
+    last, has_predose = curves.last(everything), pick(curves.time, first) <= dose_time
+    if (enough & has_predose).any():
+        end, before = (pick(curves.time, each) - dose_time for each in (last, last - 1))
+        usual_end = np.median(end[enough & has_predose])
+        if (moved := enough & ~has_predose & (end > 1.5 * np.maximum(usual_end, before))).any():
+            message = (
+                "In column {column!r}, {count} profiles have no pre-dose sample, but one long "
+                "after the others have ended, such as at {end:g}. If that is the pre-dose sample, "
+                "timed from the previous dose, give it its time before this one."
+            )
+            yield reservation(
+                "predose-at-end", message, column=name, count=moved.sum(), end=end[moved][0]
+            )
+
     dosed = curves.time > dose_time
     in_time, in_rows = (
         curves.take(dosed),
@@ -171,6 +199,18 @@ def doubts_about_times(
                 "dose, in one unit, and are no times of day."
             )
             yield reservation("times-out-of-order", message, column=name, count=is_jumbled.sum())
+
+
+def _before_their_dose(curves: Curves, nominal: Floats, settings: Settings) -> Bools:
+    """Mark the samples that are timed before the dose, though they were due or look drawn after."""
+    values, is_early = curves.concentration, curves.time < settings.dose_time
+    marked = is_early & (nominal > settings.dose_time)
+    if settings.tau is None and not settings.baseline and is_early.any():
+        peak = pick(values, curves.largest(values, values > 0))[curves.profile]
+        follows = _has_next(curves) & (np.roll(curves.time, -1) <= settings.dose_time)
+        is_high = (values > PREDOSE_SHARE * peak) & (values > 2 * np.roll(values, -1))
+        marked |= follows & is_high & np.isnan(nominal)
+    return marked
 
 
 def _has_next(curves: Curves) -> Bools:

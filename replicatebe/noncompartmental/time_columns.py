@@ -79,7 +79,7 @@ def read_times(records: Records, column: int, dose_time: float, findings: Findin
         return times(
             form, DAY * day + clock, swapped=other, lacks_clock=np.isnan(seconds) & ~np.isnan(day)
         )
-    if not np.isnan(seconds).all():
+    if np.isfinite(seconds).sum() > len(numbers):  # or else the few clock times are the strangers
         hours = words.each(
             [time.hours if time and time.unit else np.nan for time in written], np.nan
         )

@@ -139,9 +139,8 @@ def _analysed(study: AnalysisSet) -> pd.DataFrame:
             "PERIOD": values["period"],
             "TRT": values["treatment"],
             "AVAL": [float(f"{value:.14g}") for value in given],  # undoes the rounding of logs
-        },
-        study.rows[study.rows >= 0],
-    )
+        }
+    ).set_axis(study.rows[study.rows >= 0])
 
 
 def _covariates(endpoint: EndpointView, study: AnalysisSet) -> dict[str, object]:

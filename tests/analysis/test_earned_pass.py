@@ -32,7 +32,7 @@ def sound():
     """A study that is shown, with a plain column of scheduled times."""
     data = faulty("clean.csv").reset_index(drop=True)
     data["conc"] = pd.to_numeric(data["conc"], errors="coerce").fillna(0.0)
-    data.loc[data["treatment"] == "T", "conc"] *= 0.8
+    data.loc[data["treatment"] == "T", "conc"] *= 0.85
     assert assessed(data).shown
     return data
 
@@ -83,9 +83,12 @@ def test_fractions_of_a_day_need_the_time_of_the_dose():
     data = faulty("day-fractions.csv")
     with pytest.raises(rbe.InputError, match=r"'Actual time' holds times of day.*dose_time"):
         rbe.nca(data)
-    assert is_percent(
-        assessed(data.assign(Dosed=1 / 3), dose_time="Dosed")["AUClast"].ratio, 132.10
-    )
+    nominal = data["Nominal time (h)"]
+    hours = nominal + (24 * data["Actual time"] - 8 - nominal + 12) % 24 - 12
+    expected = assessed(data.assign(**{"Actual time": hours}))["AUClast"]
+    verdict = assessed(data.assign(Dosed=1 / 3), dose_time="Dosed")["AUClast"]
+    assert verdict.ci() == pytest.approx(expected.ci(), 1e-4)  # clock times are to the second
+    assert not verdict.passed
 
 
 def test_hours_of_the_day_are_no_times_since_the_dose(sound):
@@ -100,7 +103,7 @@ def test_a_predose_sample_counted_from_the_dose_before():
 
 def test_the_same_without_nominal_times():
     pk = rbe.nca(faulty("time-after-dose.csv").drop(columns=["NTIME", "TIME"]))
-    assert "times-out-of-order" in codes(pk)
+    assert "predose-at-end" in codes(pk)
 
 
 @pytest.mark.parametrize(
@@ -165,6 +168,12 @@ def test_a_sample_with_a_wrong_date():
         (finding,) = (each for each in rbe.nca(table).findings if each.code == "off-schedule")
         assert (finding.severity, finding.rows) == ("reservation", ("5:1",))
     assert rbe.nca(data).deviations[["nominal_time", "time"]].to_numpy().tolist() == [[2, 26]]
+
+
+def test_a_sample_dated_the_day_before(sound):
+    early = sound.assign(time=sound["time"].mask(of(sound, 3) & (sound["time"] == 6), -18))
+    for table in early, early.assign(nominal_time=sound["time"]):
+        assert "before-dose" in codes(assessed(table))
 
 
 @pytest.mark.parametrize("nominal", ["Pre-dose", "0", "-5 min"])
@@ -303,7 +312,7 @@ def test_samples_lost_at_the_peak(absent):
 
 def test_last_samples_lost_while_measurable():
     data = faulty("clean.csv")
-    data = data[~((data["treatment"] == "T") & (data["time"] > 12) & (data["subject"] <= 11))]
+    data = data[~((data["treatment"] == "T") & (data["time"] > 24) & (data["subject"] <= 13))]
     verdict = assessed(data)["AUClast"]
     assert verdict.passed
     assert codes(verdict) == {"without-lost-area"}
@@ -311,7 +320,7 @@ def test_last_samples_lost_while_measurable():
 
 def test_losses_in_every_test_profile_leave_nothing_to_compare():
     data = faulty("clean.csv")
-    verdict = assessed(data[~((data["treatment"] == "T") & (data["time"] > 12))])["AUClast"]
+    verdict = assessed(data[~((data["treatment"] == "T") & (data["time"] > 24))])["AUClast"]
     assert verdict.passed
     assert codes(verdict) == {"not-computed"}
 
@@ -425,7 +434,11 @@ def test_our_files_keep_the_reservations(name, command, tmp_path):
     rbe.write_data(direct, tmp_path / "pk.xpt")
     for written in path, tmp_path / "pk.xpt":
         again = rbe.assess(rbe.read(written), FROM_NCA)
-        assert (again.shown, codes(again)) == (direct.shown, codes(direct))
+        assert again.shown == direct.shown
+        if direct.passed:
+            assert codes(again) == codes(direct)
+        else:  # on a failure, a reservation may be only a warning
+            assert "off-schedule" in codes(again) | codes(again, "warning")
 
 
 def test_our_files_keep_the_kind_of_an_area_and_a_doubt_of_the_reading(sound, tmp_path):

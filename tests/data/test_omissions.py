@@ -62,7 +62,7 @@ def test_the_reason_stays_in_every_result_and_report(tmp_path):
         ({"omit": {"99": "left"}}, "names subject '99', who is not in column 'subject'"),
         ({"omit": {"02": "left"}}, "Did you mean '2'?"),
         ({"omit": {(2, 5): "left"}}, "has rows for period 1, 2, 3, 4 only"),
-        ({"omit": {(2, 1, 1): "left"}}, "use a subject or (subject, period)"),
+        ({"omit": {(2, 1, "AUC", 1): "left"}}, "use a subject"),
         ({"omit": {2: " "}}, "gives no reason"),
         ({"omit": [2]}, "map each subject"),
         ({"exclude": "BLQ"}, "matches none"),

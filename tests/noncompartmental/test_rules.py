@@ -194,7 +194,7 @@ def test_a_column_of_blq_flags(profile):
         ({"tau": 0}, "tau is 0"),
         ({"tau": 4, "baseline": True}, "cannot be combined"),
         ({"baseline": "yes"}, "True or False"),
-        ({"dose_time": "0"}, "use a number"),
+        ({"dose_time": "0"}, "no column '0' for dose_time"),
         ({"dose_time": 9}, "No sample lies after the dose at 9"),
         ({"dose_time": -0.5, "baseline": True}, r"no pre-dose value.*row 0 \(subject 1"),
         ({"slopes": [(2, 4)]}, "map profiles to times"),

@@ -154,7 +154,7 @@ def changed(table, row, **entries):
         (lambda t: t[["subject", "time", "conc"]], "If these are different periods"),
         (lambda t: t.assign(time=t.time + 4 * (t.period - 1)), "another dose.*start at 4 in row 6"),
         (lambda t: t.assign(time=t.time + 120), "another dose.*dose_time="),
-        (lambda t: adpc(t).drop(columns="ARRLT"), "another dose.*168 in row 6"),
+        (lambda t: adpc(t).drop(columns="ARRLT"), "172 for 4 in row 11.*another dose"),
         (lambda t: t.assign(ntime=t.time, time=t.time * 60), "far from the nominal.*240 for 4"),
         (lambda t: t.assign(DV=t.conc), "could each be the concentration"),
         (lambda t: t.drop(columns="time"), "recognised as the time"),
