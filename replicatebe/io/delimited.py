@@ -106,7 +106,11 @@ def _promise(rows: list[FileRow], separator: str) -> tuple[int, ...]:
     fits = even > 1 and any(width - count in (0, 1) for count in named)
     # Spaces also cut up titles and labels, so they count only when nothing else will do.
     plain = separator != " "
-    headed = any(len(cells) == width and not any(map(is_number, cells)) for _, cells in rows)
+    # Decimal commas cut a row into pieces that are no numbers, and still hold the true separator.
+    headed = any(
+        len(cells) == width and not any(is_number(cell) or ";" in cell for cell in cells)
+        for _, cells in rows
+    )
     most = 2 * even > len(rows)
     return fits, plain and bool(named), most and headed, most and plain, bool(named), even
 

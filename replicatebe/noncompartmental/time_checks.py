@@ -45,7 +45,7 @@ def check_times(
             repeats, lambda index: f"time {time[index]:g} in {place(index)} and {place(index + 1)}"
         )
         remedy = _remedy_for_repeats(records, layout, rows[repeats], rows[repeats + 1])
-        if 0 <= time.min() and 0.5 < time.max() < 1:
+        if time.min() >= 0 and 0.5 < time.max() < 1:
             remedy = (
                 "All times lie between 0 and 1, as Excel's times of day do. If they are such, add "
                 f"the dates or the nominal times, and name the doses' with {option('dose_time')}."

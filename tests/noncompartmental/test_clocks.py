@@ -142,3 +142,10 @@ def test_nominal_times_in_minutes_beside_date_times():
     pk = rbe.nca(data, time="Drawn", dose_time="Dosed")
     assert_hours(pk)
     assert pk.samples["nominal_time"].tolist() == NOMINAL * 4
+
+
+def test_times_as_headings_beside_unknown_names_and_decimal_commas(tmp_path):
+    rows = ["Sujet;0;0,5;1;2;4;8", *(f"S{n};BDL;3,5;8,5;6,5;4,5;2,5" for n in range(4))]
+    (tmp_path / "wide.csv").write_text("\n".join(rows))
+    pk = rbe.nca(rbe.read(tmp_path / "wide.csv"), subject="Sujet")
+    assert pk.table["AUClast"].tolist() == pytest.approx([0.875 + 3 + 7.5 + 11 + 14] * 4)
