@@ -61,9 +61,15 @@ def as_judged(endpoint: Endpoint, rule: Rule) -> Endpoint:
 
 
 def as_warnings(findings: Iterable[Finding]) -> list[Finding]:
-    """Lower reservations to warnings, for an endpoint that fails however they are settled."""
+    """Lower reservations to warnings, for an endpoint that fails however they are settled.
+
+    Those on a profile that is hardly possible stay, since its true values might pass.
+    """
+    stay = {code for code, check in CHECKS.items() if check.analysis_without}
     return [
-        replace(each, severity=Severity.WARNING) if each.severity is Severity.RESERVATION else each
+        replace(each, severity=Severity.WARNING)
+        if each.severity is Severity.RESERVATION and each.code not in stay
+        else each
         for each in findings
     ]
 

@@ -6,6 +6,7 @@ column that behaves as one is either taken, or kept as a rival reading.
 
 from collections.abc import Iterator, Set
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -177,12 +178,14 @@ def _by_contents(
         scheduled = scheduled if counts_hours else None
 
     if actual.form is Form.NUMBER and reader.others and rows.is_schedule(actual.values):
-        in_hours = (actual.values - reader.dose_time) * (hours_in(actual.unit) or 1)
-        for other in (
-            reader.others if "time" not in layout.named and scheduled in (None, actual) else ()
-        ):
+        is_open = "time" not in layout.named and scheduled in (None, actual)
+        # Date-times can tell the unit of a schedule that gives none.
+        units = [actual.unit] if actual.unit else ["", "min", "d"]
+        for other, unit in product(reader.others if is_open else (), units):
+            in_hours = (actual.values - reader.dose_time) * (hours_in(unit) or 1)
             if _is_actual(reader, other, actual.values, in_hours):
-                return taken(other, "actual time", "it follows {other!r} closely"), actual
+                scheduled = replace(actual, unit=unit)
+                return taken(other, "actual time", "it follows {other!r} closely"), scheduled
     elif scheduled is None and actual.form is Form.NUMBER:
         for other in numbers:
             if rows.is_schedule(other.values) and _agree(reader, actual.values, other.values):

@@ -63,10 +63,9 @@ def _are_day_fractions(
         return False
     if dose is not None and (dose.form is not Form.NUMBER or (dose.values > 0).any()):
         return True
-    return bool(
-        (nominal_hours > 2).any()
-        or (reader.rows.most_samples > 4 and reader.rows.distance(actual.values) > 0.2)
-    )
+    # They start far from 0, or else the dose was near midnight and some come just before it.
+    is_round_the_clock = reader.rows.distance(actual.values) > 0.2 or (values > 0.9).any()
+    return bool((nominal_hours > 2).any() or (reader.rows.most_samples > 4 and is_round_the_clock))
 
 
 def _are_durations(rows: ProfileRows, actual: Times, nominal_hours: Floats) -> bool:

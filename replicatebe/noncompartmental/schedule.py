@@ -120,7 +120,10 @@ def _by_actual_times(curves: Curves, sampled: int) -> tuple[Floats, Ints, Bools]
     place = curves.positions - curves.first(curves.profile >= 0)[curves.profile]
     is_full = (counts == size)[curves.profile]
     # A misdated sample moves a whole run of others up by one place, or lies beyond the last time.
-    moved = curves.count(is_full & (slot != place)) > 2
+    due = times[np.minimum(place, size - 1)]
+    moved = (curves.count(is_full & (slot != place)) > 2) | (
+        curves.count(is_full & _is_far(curves.time, due, times[-1])) > 0
+    )
     off = moved | (
         curves.count((curves.time > times[-1]) & _is_far(curves.time, times[slot], times[-1])) > 0
     )

@@ -434,11 +434,7 @@ def test_our_files_keep_the_reservations(name, command, tmp_path):
     rbe.write_data(direct, tmp_path / "pk.xpt")
     for written in path, tmp_path / "pk.xpt":
         again = rbe.assess(rbe.read(written), FROM_NCA)
-        assert again.shown == direct.shown
-        if direct.passed:
-            assert codes(again) == codes(direct)
-        else:  # on a failure, a reservation may be only a warning
-            assert "off-schedule" in codes(again) | codes(again, "warning")
+        assert (again.shown, codes(again)) == (direct.shown, codes(direct))
 
 
 def test_our_files_keep_the_kind_of_an_area_and_a_doubt_of_the_reading(sound, tmp_path):

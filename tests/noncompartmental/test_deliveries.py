@@ -9,7 +9,8 @@ from deliveries import BAD, assess_plainly, deliver, is_right, judge, truth_of
 from harms import HARMS
 from laboratory import simulate
 
-SEEDS = range(8 * len(HARMS))  # half are harmless, and every harm comes at least four times
+# Half are harmless, and every harm comes at least four times. The listed ones are rare shapes.
+SEEDS = [*range(8 * len(HARMS)), 231, 611, 841, 963, 1523, 1610, 1791]
 
 
 @pytest.fixture(scope="module")
