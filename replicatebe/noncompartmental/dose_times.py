@@ -63,8 +63,14 @@ def _are_day_fractions(
         return False
     if dose is not None and (dose.form is not Form.NUMBER or (dose.values > 0).any()):
         return True
-    # They start far from 0, or else the dose was near midnight and some come just before it.
-    is_round_the_clock = reader.rows.distance(actual.values) > 0.2 or (values > 0.9).any()
+    # They start far from 0. Or the dose was near midnight, and then some come just before it, or
+    # the next days' samples come among the first.
+    steps = reader.rows.steps(actual.values)
+    is_round_the_clock = (
+        reader.rows.distance(actual.values) > 0.2
+        or (values > 0.9).any()
+        or ((values > 0.3).any() and len(steps) and 0.05 < np.mean(steps <= 0) < 0.35)
+    )
     return bool((nominal_hours > 2).any() or (reader.rows.most_samples > 4 and is_round_the_clock))
 
 
