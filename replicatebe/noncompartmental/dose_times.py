@@ -32,7 +32,10 @@ def since_dose(
     dose = None
     if layout.dose_time is not None:
         dose = read_times(reader.records, layout.dose_time, dose_time, reader.findings)
+    may_be_durations = True
     if actual.form is Form.NUMBER and _are_day_fractions(reader, actual, nominal_hours, dose):
+        # Sorted times of day rise from 0 too, so only a schedule can show them to be durations.
+        may_be_durations = not np.isnan(nominal_hours).all()
         actual = replace(actual, form=Form.CLOCK, values=np.round(actual.values * DAY))
     if actual.form is Form.NUMBER:
         doses, dose = _numbered_doses(reader, actual, dose, dose_records)
@@ -40,7 +43,8 @@ def since_dose(
         return np.where(actual.predose, dose_time, time), actual.unit, dose
 
     dose = dose or _dose_clock(reader, actual, nominal_hours)
-    if dose is None and actual.form is Form.CLOCK and _are_durations(rows, actual, nominal_hours):
+    may_be_durations &= dose is None and actual.form is Form.CLOCK
+    if may_be_durations and _are_durations(rows, actual, nominal_hours):
         return as_numbers(actual, dose_time), "h", None
     if dose is None or actual.form is Form.DATE:
         what = "dates without a time of day" if actual.form is Form.DATE else actual.form.value
