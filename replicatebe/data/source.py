@@ -19,6 +19,8 @@ from replicatebe.io.formats import file_content, read_cells, typed
 from replicatebe.io.limits import check_size
 from replicatebe.io.table import ROW, FileRecord, Table, as_table, attach, attached, fingerprint
 
+_WRITTEN_BY_US = frozenset({"SUBJECT", "TRT", "PARAM", "AVAL", "EXCLUDE"})  # by `write_data`
+
 
 def read(
     path: str | os.PathLike[str],
@@ -47,10 +49,11 @@ def read(
     findings = Findings()
     try:
         content = file_content(Path(path))
-        protect_input(Path(path))
         cells, point_is_usual = read_cells(content, sheet, encoding, findings)
         body = without_units_row(cells, findings)
         values = typed(body, decimal, point_is_usual, findings)
+        if not _WRITTEN_BY_US.issubset(values.names):  # programs read those back, and rewrite them
+            protect_input(Path(path))
         long = long_if_plain(values, findings)
     except InputError as error:
         raise InputError(f"Cannot read {os.fspath(path)}. {error}") from error.__cause__

@@ -95,3 +95,10 @@ def test_refusals(data, tmp_path, command):
     assert "the study's own data" in command(*start, tmp_path / "study.csv")[2]
     assert command(*start, tmp_path / "pk.csv")[0] == 0
     assert len(pd.read_csv(tmp_path / "pk.csv")) == len(data)
+
+
+def test_a_file_of_ours_can_be_read_back_and_written_again(tmp_path):
+    data, path = rbe.datasets.load("full-replicate"), tmp_path / "pk.csv"
+    for endpoint in "AUC", "Cmax":
+        rbe.write_data(rbe.fit(data, endpoint), path)
+        assert rbe.fit(rbe.read(path), endpoint).ci() == pytest.approx(rbe.fit(data, endpoint).ci())

@@ -7,6 +7,7 @@ linear trapezoids of an exponential are a geometric series, so their sum is exac
 """
 
 import csv
+from datetime import datetime, timedelta
 from math import exp, log, tanh
 from pathlib import Path
 
@@ -105,6 +106,25 @@ def row(profile, options, parameter, value, tolerance=None, reason=EXACT):
     ]
 
 
+def clock_rows():
+    """Give the oral curve by the clock, after a late dose, with an imputed value at either end."""
+    dosed = datetime(2026, 2, 28, 22, 15)
+    for time, value in [*PROFILES["oral"], (END + 12, 0)]:
+        drawn = dosed + timedelta(hours=time)
+        yield (
+            *("oral", drawn.isoformat(), f"{drawn:%d%b%Y:%H:%M:%S}", f"{drawn:%H:%M}"),
+            *(dosed.isoformat(), f"{time:g}", f"{value or 0.25:.14g}", int(value == 0)),
+        )
+
+
+def clock_cases():
+    for column in "iso", "sas", "clock":
+        columns = f"['subject', '{column}', 'dosed', 'nominal_time', 'concentration', 'censored']"
+        method = f"nca(data[{columns}], time='{column}', dose_time='dosed', blq_flag='censored')"
+        for parameter, value in ("Tmax", 2), ("Tlast", END), ("AUClast", trapezoids(0, END)):
+            yield ["nca-clocks", "nca_clocks", method, *row("", "", parameter, value)[3:]]
+
+
 def write(name, header, rows):
     with (FOLDER / name).open("w", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows([header.split(), *rows])
@@ -118,5 +138,12 @@ write(
 write(
     "cases_closed_forms.csv",
     "requirement dataset method quantity expected tolerance reason source evidence",
-    [row(*case) for case in cases()],
+    [*(row(*case) for case in cases()), *clock_cases()],
+)
+
+
+write(
+    "data/nca_clocks.csv",
+    "subject iso sas clock dosed nominal_time concentration censored",
+    clock_rows(),
 )
