@@ -187,15 +187,17 @@ def _by_contents(
                 scheduled = replace(actual, unit=unit)
                 return taken(other, "actual time", "it follows {other!r} closely"), scheduled
     elif scheduled is None and actual.form is Form.NUMBER:
-        for other in numbers:
-            if rows.is_schedule(other.values) and _agree(reader, actual.values, other.values):
+        for other in (each for each in numbers if rows.is_schedule(each.values)):
+            due = as_numbers(other, reader.dose_time)
+            restated = _on_the_same_clock(reader, due, other.unit, actual.values, actual.unit)[0]
+            if _agree(reader, actual.values, restated):
                 return actual, taken(other, "nominal time", "{other!r} follows it closely")
     return actual, scheduled
 
 
 def _is_like_a_schedule(reader: TimeReader, times: Times) -> bool:
     """Tell whether every profile starts near the dose, and most end at about one time."""
-    since, rows = times.values - reader.dose_time, reader.rows
+    since, rows = as_numbers(times, reader.dose_time) - reader.dose_time, reader.rows
     first, last = (rows.each(since, end)[rows.judged] for end in ("min", "max"))
     length = np.nanmedian(last)
     return bool(

@@ -10,7 +10,7 @@ from harms import HARMS
 from laboratory import simulate
 
 # Half are harmless, and every harm comes at least four times. The listed ones are rare shapes.
-SEEDS = [*range(8 * len(HARMS)), 231, 611, 841, 963, 1523, 1610, 1791]
+SEEDS = [*range(8 * len(HARMS)), 231, 611, 841, 963, 1523, 1610, 1791, 4417, 9927]
 
 
 @pytest.fixture(scope="module")
