@@ -6,7 +6,7 @@
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -19,6 +19,8 @@ NONE = "\N{EN DASH}"
 TERMINAL_WIDTH = 96
 _ASCII = str.maketrans({NONE: "-", "≥": ">=", "≤": "<="})  # which any terminal can print
 ColumnFormat = tuple[str, str, Callable[[Any], str] | None]  # key, heading, print; None for text
+# Given as a function, a figure takes memory only while it is rendered.
+Drawing: TypeAlias = "Figure | Callable[[], Figure]"
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Picture:
 
     name: str
     caption: str
-    figure: "Figure"
+    figure: Drawing
 
 
 Block = Text | Heading | Code | Bullets | PrintedTable | Picture

@@ -2,18 +2,19 @@
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from replicatebe._document import Document
+from replicatebe._document import Document, Drawing
 from replicatebe._errors import InputError
 from replicatebe._files import REPORT_ENDINGS, output_path, write_whole
 from replicatebe.noncompartmental.result import NCA, as_computed, origin_of
 from replicatebe.report._concentration_figures import concentration_figures
 from replicatebe.report._concentration_sections import concentration_page
 from replicatebe.report._concentration_tables import concentration_tables
+from replicatebe.report._drawing import drawn
 from replicatebe.report._html import html
 from replicatebe.report._planning import planning_page, simulated_page
 from replicatebe.report._planning_curves import (
@@ -75,7 +76,7 @@ def figures(result: Result) -> dict[str, "Figure"]:
     "mean_curves", "curves_1" and so on. A plan has "power" and "type1_error", and a validation
     has "agreement".
     """
-    return _report_of(result).figures(result)
+    return {key: drawn(each) for key, each in _report_of(result).figures(result).items()}
 
 
 def tables(result: Result) -> dict[str, pd.DataFrame]:
@@ -92,7 +93,7 @@ class _Report(NamedTuple):
 
     kind: Any
     page: Callable[[Any], Document]
-    figures: Callable[[Any], dict[str, "Figure"]]
+    figures: Callable[[Any], Mapping[str, Drawing]]
     tables: Callable[[Any], dict[str, pd.DataFrame]]
     inputs: Callable[[Any], list[str | None]] = lambda _: []  # the hashes of files to spare
     word_page: Callable[[Any], Document] | None = None  # if it differs

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from replicatebe._document import Drawing
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -44,6 +46,12 @@ def house_style() -> Iterator[None]:
 
     with _lock, style.context(["default", _SETTINGS]):
         yield
+
+
+def drawn(drawing: Drawing) -> "Figure":
+    """Give a figure, drawing it now if that was put off."""
+    with house_style():
+        return drawing() if callable(drawing) else drawing
 
 
 def canvas(height: float) -> "Figure":
@@ -82,12 +90,12 @@ def legend_below(figure: "Figure", columns: int = 4) -> None:
     figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
 
 
-def saved(figure: "Figure", form: Literal["svg", "png"]) -> bytes:
+def saved(drawing: Drawing, form: Literal["svg", "png"]) -> bytes:
     """Give a figure's file, with no date or maker in it."""
     buffer = io.BytesIO()
     unset = ["Date", "Creator", "Format", "Type"] if form == "svg" else ["Software"]
     with house_style(), warnings.catch_warnings():
         # A character that Matplotlib's font lacks is drawn by the browser, or in a PNG as a box.
         warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
-        figure.savefig(buffer, format=form, metadata=dict.fromkeys(unset))
+        drawn(drawing).savefig(buffer, format=form, metadata=dict.fromkeys(unset))
     return buffer.getvalue()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from replicatebe._document import (
     NONE,
     Block,
     Bullets,
+    Drawing,
     Heading,
     Picture,
     PrintedTable,
@@ -37,13 +38,8 @@ from replicatebe.report._study_figures import NAMED_BEYOND
 from replicatebe.report._study_tables import EndpointView, Tables
 from replicatebe.rules.rule import regulation
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
-
-def blocks(
-    endpoint: EndpointView, tables: Tables, pictures: dict[str, "Figure"]
-) -> Iterator[Block]:
+def blocks(endpoint: EndpointView, tables: Tables, pictures: dict[str, Drawing]) -> Iterator[Block]:
     """Give all that the report says of one endpoint, but for its individual values."""
     name, verdict, fit = endpoint.name, endpoint.verdict, endpoint.fit
 

@@ -3,14 +3,10 @@
 import base64
 import itertools
 from importlib import resources
-from typing import TYPE_CHECKING
 
-from replicatebe._document import Document
+from replicatebe._document import Document, Drawing
 from replicatebe._version import __version__
 from replicatebe.report._drawing import saved
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def html(page: Document) -> bytes:
@@ -37,5 +33,5 @@ def html(page: Document) -> bytes:
     return text.encode(errors="backslashreplace")
 
 
-def _embedded(figure: "Figure") -> str:
+def _embedded(figure: Drawing) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(saved(figure, 'svg')).decode()}"

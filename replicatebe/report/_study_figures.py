@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from replicatebe import _format as show
+from replicatebe._document import Drawing
 from replicatebe.analysis.explanations import printed_criteria
 from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.outliers import Outliers
@@ -31,28 +33,26 @@ MOST_NAMED = 4
 MOST_AS_VECTORS = 3000  # marks; more are drawn as one picture, which keeps the page light
 
 
-def study_figures(endpoints: list[EndpointView]) -> dict[str, "Figure"]:
-    """Draw all the figures of a study."""
-    with draw.house_style():
-        return {"forest": forest(endpoints), **endpoint_figures(endpoints)}
+def study_figures(endpoints: list[EndpointView]) -> dict[str, Drawing]:
+    """Give all the figures of a study, to be drawn."""
+    return {"forest": partial(forest, endpoints), **endpoint_figures(endpoints)}
 
 
-def endpoint_figures(endpoints: list[EndpointView]) -> dict[str, "Figure"]:
-    """Draw the figures that each endpoint has of its own."""
-    figures = {}
-    with draw.house_style():
-        for endpoint in endpoints:
-            name, verdict = endpoint.name, endpoint.verdict
-            figures[f"values_{name}"] = _values(endpoint.study)
-            if endpoint.fit:
-                residuals = endpoint.fit.residuals().dropna(subset="studentized")
-                if len(residuals):
-                    figures[f"residuals_{name}"] = _against_fitted(name, residuals)
-                    figures[f"quantiles_{name}"] = _quantiles(name, residuals)
-            if verdict is not None and regulation(verdict.evaluation.rule).scales:
-                figures[f"limits_{name}"] = scaled_limits(endpoint, verdict)
-            if verdict is not None and verdict.outliers:
-                figures[f"outliers_{name}"] = outlier_box(name, verdict.outliers)
+def endpoint_figures(endpoints: list[EndpointView]) -> dict[str, Drawing]:
+    """Give the figures that each endpoint has of its own, to be drawn."""
+    figures: dict[str, Drawing] = {}
+    for endpoint in endpoints:
+        name, verdict = endpoint.name, endpoint.verdict
+        figures[f"values_{name}"] = partial(_values, endpoint.study)
+        if endpoint.fit:
+            residuals = endpoint.fit.residuals().dropna(subset="studentized")
+            if len(residuals):
+                figures[f"residuals_{name}"] = partial(_against_fitted, name, residuals)
+                figures[f"quantiles_{name}"] = partial(_quantiles, name, residuals)
+        if verdict is not None and regulation(verdict.evaluation.rule).scales:
+            figures[f"limits_{name}"] = partial(scaled_limits, endpoint, verdict)
+        if verdict is not None and verdict.outliers:
+            figures[f"outliers_{name}"] = partial(outlier_box, name, verdict.outliers)
     return figures
 
 

@@ -12,6 +12,7 @@ from replicatebe._document import (
     Bullets,
     Code,
     Document,
+    Drawing,
     Picture,
     PrintedTable,
     Section,
@@ -235,7 +236,7 @@ def _forest(result: Staged) -> "Figure":
         )
 
 
-def staged_figures(result: Staged) -> dict[str, "Figure"]:
+def staged_figures(result: Staged) -> dict[str, Drawing]:
     """Draw the forest plot, and each model's figures, whose keys end in the stage."""
     return {"forest": _forest(result)} | {
         f"{key}_{part.key}": figure
