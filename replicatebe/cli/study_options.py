@@ -55,6 +55,18 @@ def _slope(written: str) -> tuple[str, tuple[float, float] | None]:
     return profile, None if ends.lower() == "none" else _range(ends, "--slopes", "7:3=8-24")
 
 
+def _samples(pairs: list[str]) -> dict[str, list[float]]:
+    samples: dict[str, list[float]] = {}
+    for pair in pairs:
+        profile, _, times = pair.rpartition("=")
+        if not (profile and re.fullmatch(rf"{_NUMBER}(?:,{_NUMBER})*", times)):
+            raise InputError(
+                f"--slope-exclude is {pair!r}; write it as PROFILE=TIMES, as in 7:3=12,16."
+            )
+        samples.setdefault(profile, []).extend(map(float, times.split(",")))
+    return samples
+
+
 def _flags(options: Mapping[str, Option], panel: str, negatable: bool = False) -> dict[str, Any]:
     """Make a flag of each option."""
     annotations = {}
@@ -104,8 +116,11 @@ def _nca_options(given: dict[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in given.items() if value is not False}
     if "partial" in options:
         options["partial"] = [_range(ends, "--partial", "0-72") for ends in options["partial"]]
-    if re.fullmatch(_NUMBER, options.get("dose_time", "")):
-        options["dose_time"] = float(options["dose_time"])
+    for name in "dose_time", "dose", "duration":
+        if re.fullmatch(_NUMBER, options.get(name, "")):
+            options[name] = float(options[name])
+    if "slope_exclude" in options:
+        options["slope_exclude"] = _samples(options["slope_exclude"])
     if "slopes" in options:
         options["slopes"] = dict(map(_slope, options["slopes"]))
     if re.fullmatch(rf"{_NUMBER}(?:,{_NUMBER})+", options.get("nominal_time", "")):

@@ -41,7 +41,7 @@ def _end(name: str) -> str:
 _INTERVAL = re.compile(rf"auc\D*{_end('start')}(?:[\W_]|to)+(?:{_end('end')}|t|last|inf|\u221e)")
 _UP_TO = re.compile(rf"auc[\W_]*(?:to)?{_end('end')}")
 _AREA = re.compile(r"auc|areaunder|^l?cavg?|^la[ti]$")
-_DERIVED_FROM_AREA = re.compile(r"extrap|aucp[eb]|ratio")
+_DERIVED_FROM_AREA = re.compile(r"extrap|backext|aucp[eb]|ratio")
 _PARTIAL = re.compile(r"^(?:l|ln|log\d*)?pauc|partial")
 _PEAK = re.compile(r"cmax|maxconc|maximumconc|peak")
 _NEEDS_NO_SLOPE = re.compile(

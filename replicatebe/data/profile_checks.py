@@ -122,7 +122,7 @@ CHECKS = {
     ),
     "extrapolated": ProfileCheck(
         "Area that ends after the last sample",
-        "Its end comes from the fitted line, not from data.",
+        "Its end comes from the fitted line, or from a sample just before it.",
         Severity.NOTE,
     ),
 }

@@ -32,6 +32,7 @@ def parse(
     def register(expression: str, is_name: bool) -> str:
         as_category = re.fullmatch(r"C\((`[^`]+`|\w+)\)", expression)
         if not (is_name or as_category):
+            _refuse_nesting(expression, roles)
             factors[expression] = _transformed(expression, study)
             return expression
         name = as_category[1].strip("`") if as_category else expression
@@ -57,6 +58,20 @@ def parse(
             "'sequence + period + treatment + weight'."
         )
     return tuple(terms.values()), factors, list(each_once(warnings))
+
+
+def _refuse_nesting(expression: str, roles: dict[str, str]) -> None:
+    """Translate SAS's nested effects, which would read as calls of a function."""
+    nested = re.fullmatch(r"(\w+)\((\w+(?: ?\* ?\w+)*)\)", expression)
+    if not nested or nested[1].casefold() not in roles:
+        return
+    term = ":".join([*re.findall(r"\w+", nested[2]), nested[1]])
+    remedy = (
+        "Subjects are in every model already; leave it out"
+        if roles[nested[1].casefold()] == "subject"
+        else f"Write {term}"
+    )
+    raise InputError(f"fixed holds {expression!r}, which is SAS's way to nest. {remedy}.")
 
 
 def dropped_terms(chosen: tuple[Term, ...], design: tuple[Term, ...]) -> list[Finding]:

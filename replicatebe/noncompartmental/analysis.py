@@ -8,7 +8,6 @@ from typing import Any, Unpack, cast
 import numpy as np
 import pandas as pd
 
-from replicatebe._arrays import Floats
 from replicatebe._errors import InputError
 from replicatebe._findings import Findings, listing, option, warning
 from replicatebe.data import sample_names
@@ -27,13 +26,23 @@ from replicatebe.io.table import as_table
 from replicatebe.noncompartmental import listings
 from replicatebe.noncompartmental.checks import run_checks
 from replicatebe.noncompartmental.curves import Curves, Prepared, apply_policies
+from replicatebe.noncompartmental.doses import of_each_profile
 from replicatebe.noncompartmental.other_columns import carried_columns, rival_samples
-from replicatebe.noncompartmental.parameters import Parameters, describe_endpoints, parameters
+from replicatebe.noncompartmental.parameters import (
+    Parameters,
+    ProfileSettings,
+    describe_endpoints,
+    parameters,
+)
 from replicatebe.noncompartmental.result import NCA, Computed, Restored
 from replicatebe.noncompartmental.samples import Samples, find_samples, is_zero
 from replicatebe.noncompartmental.schedule import Schedule, find_schedule
 from replicatebe.noncompartmental.settings import NCA_OPTIONS, Settings
-from replicatebe.noncompartmental.slope_ranges import check_ranges, slope_ranges
+from replicatebe.noncompartmental.slope_ranges import (
+    check_ranges,
+    slope_ranges,
+    with_slope_exclusions,
+)
 
 Range = tuple[float, float]
 _SAME, _MOVED = 0.001, 0.02  # the change in a parameter's logarithm under a rival reading
@@ -55,12 +64,19 @@ def nca(
     baseline: bool = False,
     blq_flag: str | None = None,
     slopes: Mapping[Any, Range | None] | None = None,
+    slope_exclude: Mapping[Any, Sequence[float]] | None = None,
+    slope_start: float | None = None,
+    slope_max_points: int | None = None,
+    slope_min_rsq: float | None = None,
+    route: str = "extravascular",
+    dose: float | str | None = None,
+    duration: float | str | None = None,
     **options: Unpack[StudyOptions],
 ) -> NCA:
     """Compute Cmax, the areas and the terminal slope of each profile, by Phoenix's rules.
 
     Args:
-        data: Concentrations after extravascular doses, long or wide. It is not changed.
+        data: Concentrations over time, long or wide. It is not changed.
         time: The column of actual times or date-times. This and the next two are found if omitted.
         concentration: The column of concentrations.
         nominal_time: The column of scheduled times; for a wide table, a list of those times.
@@ -76,6 +92,14 @@ def nca(
         blq_flag: A column in which 1 or Y marks a sample as below the limit, whatever its value.
         slopes: Actual times between which to fit a slope, by subject or by subject and period,
             as in {("7", 3): (8, 24)}. None in place of the times fits no slope.
+        slope_exclude: Samples to keep in the areas and out of the slope, by their nominal times
+            if there are any, as in {("7", 3): [12]}.
+        slope_start: The earliest actual time that a best fit may use.
+        slope_max_points: The most points that a best fit may use.
+        slope_min_rsq: The adjusted R-squared beneath which a profile has no slope.
+        route: "extravascular", "bolus" or "infusion".
+        dose: The dose, or its column, which adds moments, clearance and volumes.
+        duration: How long an infusion lasts, or the column that says so.
         options: How to understand the table, as for `fit`.
 
     Raises:
@@ -94,21 +118,21 @@ def nca(
 
     findings = Findings()
     table, origin = table_of(data, findings)
-    table, layout = find_layout(
-        table, origin, columns, settings.dose_time, options.get("ignore"), findings
-    )
+    no_samples = as_list(options.get("ignore")) + [
+        table.names[table.find(column, option(name))]
+        for name, column in (("dose", dose), ("duration", duration))
+        if isinstance(column, str)
+    ]
+    table, layout = find_layout(table, origin, columns, settings.dose_time, no_samples, findings)
     dataset = dataset_of(table, origin, [layout.concentration], options, findings, of_samples=True)
     samples = find_samples(dataset, layout, settings, findings)
-    ranges = slope_ranges(slopes, samples.records, samples.profiles)
-    prepared, computed = _analyse(samples, settings, ranges, findings)
+    samples = with_slope_exclusions(samples, slope_exclude, findings)
+    by_profile = _by_profile(samples, settings, slopes, findings)
+    prepared, computed = _analyse(samples, settings, by_profile, findings)
     values = _values(prepared, computed, settings)
     parameter_table = _table(samples, values, findings)
 
-    profiles, records, hours = (
-        samples.profiles,
-        samples.records,
-        hours_in(samples.units["time"]) or 1,
-    )
+    profiles, records, hours = samples.profiles, samples.records, by_profile.hours
     analyte = only_entry(records.table, records.table.named(sample_names.ANALYTE))
     endpoints = describe_endpoints(values, settings, hours, analyte)
     is_truncated = any(each.interval == (0, TRUNCATED) for each in endpoints.values())
@@ -123,10 +147,12 @@ def nca(
         settings,
         is_truncated,
     )
-    rivals = list(_rival_readings(samples, values, settings, ranges, findings))
+    rivals = list(_rival_readings(samples, values, settings, by_profile, findings))
     restored = None
     if samples.passed_over or any(entry.rows.any() for entry in samples.ledger):
-        restored = _with_excluded_samples(dataset, layout, settings, slopes, findings)
+        restored = _with_excluded_samples(
+            dataset, layout, settings, slopes, slope_exclude, findings
+        )
 
     unused = ("response", "group" if options.get("group") is None else "")
     roles = {role: records.column(role) for role in records.roles if role not in unused}
@@ -164,9 +190,22 @@ def nca(
     )
 
 
-def _computed(curves: Curves, settings: Settings, ranges: Floats) -> tuple[Prepared, Parameters]:
+def _by_profile(
+    samples: Samples, settings: Settings, slopes: object, findings: Findings
+) -> ProfileSettings:
+    return ProfileSettings(
+        slope_ranges(slopes, samples.records, samples.profiles),
+        of_each_profile("dose", settings.dose, samples, findings),
+        of_each_profile("duration", settings.duration, samples, findings),
+        hours_in(samples.units["time"]) or 1,
+    )
+
+
+def _computed(
+    curves: Curves, settings: Settings, by_profile: ProfileSettings
+) -> tuple[Prepared, Parameters]:
     prepared = apply_policies(curves, settings)
-    return prepared, parameters(prepared.curves.take(prepared.kept), settings, ranges)
+    return prepared, parameters(prepared.curves.take(prepared.kept), settings, by_profile)
 
 
 def _values(prepared: Prepared, computed: Parameters, settings: Settings) -> dict[str, Any]:
@@ -174,16 +213,16 @@ def _values(prepared: Prepared, computed: Parameters, settings: Settings) -> dic
 
 
 def _analyse(
-    samples: Samples, settings: Settings, ranges: Floats, findings: Findings
+    samples: Samples, settings: Settings, by_profile: ProfileSettings, findings: Findings
 ) -> tuple[Prepared, Parameters]:
-    prepared, computed = _computed(samples.curves, settings, ranges)
+    prepared, computed = _computed(samples.curves, settings, by_profile)
     if settings.baseline:
         _require_baselines(samples, prepared, findings)
     curves, nominal = (
         prepared.curves.take(prepared.kept),
         samples.clock.nominal[samples.rows[prepared.kept]],
     )
-    check_ranges(ranges, curves, nominal, computed.in_slope, samples.profiles, findings)
+    check_ranges(by_profile.slope_ranges, curves, nominal, computed, samples.profiles, findings)
     return prepared, computed
 
 
@@ -204,12 +243,12 @@ def _rival_readings(
     samples: Samples,
     primary: Mapping[str, Any],
     settings: Settings,
-    ranges: Floats,
+    by_profile: ProfileSettings,
     findings: Findings,
 ) -> Iterator[Rival]:
     """Compute the parameters under each rival reading, and warn of those that move them."""
     for column, description, remedy, curves in rival_samples(samples, settings.dose_time):
-        values = _values(*_computed(curves, settings, ranges), settings)
+        values = _values(*_computed(curves, settings, by_profile), settings)
         with np.errstate(all="ignore"):
             change = np.log([values[name] / primary[name] for name in ("Cmax", "AUClast")])
             # Another unit changes all profiles alike, and so no ratio.
@@ -239,15 +278,21 @@ def _rival_readings(
 
 
 def _with_excluded_samples(
-    dataset: Dataset, layout: SampleColumns, settings: Settings, slopes: object, findings: Findings
+    dataset: Dataset,
+    layout: SampleColumns,
+    settings: Settings,
+    slopes: object,
+    slope_exclude: object,
+    findings: Findings,
 ) -> Restored | None:
     """Compute the parameters again with the samples that a flag, `where` or `exclude` left out."""
     unheard = Findings()
     try:
         samples = find_samples(dataset, layout, settings, unheard, restores=True)
-        ranges = slope_ranges(slopes, samples.records, samples.profiles)
+        samples = with_slope_exclusions(samples, slope_exclude, unheard)
+        by_profile = _by_profile(samples, settings, slopes, unheard)
         table = _table(
-            samples, _values(*_computed(samples.curves, settings, ranges), settings), unheard
+            samples, _values(*_computed(samples.curves, settings, by_profile), settings), unheard
         )
     except InputError as error:
         message = "The parameters cannot be computed with the samples that were left out: {problem}"

@@ -9,6 +9,11 @@ from replicatebe._arrays import Bools, Floats
 from replicatebe.noncompartmental.curves import Curves, pick
 from replicatebe.noncompartmental.slope import Slopes
 
+# Without a slope, a last sample this near to an area's end stands for it. The minutes are what
+# ICH M13A allows a trough; the share, of the time since the dose, guards short areas.
+EARLY_MINUTES, EARLY_SHARE = 10, 0.03
+_FLAT = 1e-6  # a fall in ln C under which a piece's centre is its middle, to that precision
+
 
 def trapezoid(width: Floats, left: Floats, right: Floats, logarithmic: Bools | bool) -> Floats:
     """Give h (C1 + C2) / 2, or h (C1 - C2) / ln(C1 / C2) where that is asked for and exists."""
@@ -25,14 +30,29 @@ class Areas:
     slopes: Slopes
     tlast: Floats  # (profiles,)
     log_down: bool
+    dose_time: float
+    hours: float  # in one unit of time
 
     def up_to(self, ends: Floats) -> Floats:
         """Give the area from the dose to each profile's own end, which is one of its times."""
         curves = self.curves
         return curves.total(np.where(curves.time < ends[curves.profile], self._pieces, 0))
 
+    def moment_up_to(self, ends: Floats) -> Floats:
+        """Give likewise the area under the concentration times the time since the dose."""
+        curves, (next_time, right) = self.curves, self._next
+        left, width = curves.concentration, next_time - curves.time
+        start, fall = curves.time - self.dose_time, np.log(left / right)
+        centre = np.where(fall > _FLAT, 1 / fall - 1 / np.expm1(fall), 0.5)
+        pieces = np.where(
+            self.log_down & (right < left) & (right > 0),
+            self._pieces * (start + width * centre),
+            width * (start * left + (start + width) * right) / 2,
+        )
+        return curves.total(np.where(curves.time < ends[curves.profile], pieces, 0))
+
     def between(self, start: float, end: float) -> Floats:
-        """Give a partial area. Past the last sample it needs a slope, and is NaN without one."""
+        """Give a partial area. Well past the last sample it is NaN without a slope."""
         curves, (last_time, last_value) = self.curves, self.last_sample
         first, final = self.value_at(start), self.value_at(end)
         owner, time, next_time = curves.profile, curves.time, self._next[0]
@@ -60,7 +80,10 @@ class Areas:
             left * (right / left) ** share,
             left + share * (right - left),
         )
-        value = np.where(np.isnan(next_time), self.slopes.predicted(when), inside)
+        reach = min(EARLY_MINUTES / 60 / self.hours, EARLY_SHARE * (when - self.dose_time))
+        is_held = np.isnan(self.slopes.lambda_z) & (when - time <= reach * (1 + 1e-9))
+        beyond = np.where(is_held, left, self.slopes.predicted(when))
+        value = np.where(np.isnan(next_time), beyond, inside)
         return np.where(time == when, left, value)
 
     @cached_property

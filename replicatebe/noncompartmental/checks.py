@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._arrays import Bools, Floats
-from replicatebe._findings import listing
+from replicatebe._findings import listing, option
 from replicatebe._format import capitalised
 from replicatebe.data.profile_checks import (
     CHECKS,
@@ -22,7 +22,7 @@ from replicatebe.data.profile_checks import (
 )
 from replicatebe.data.profiles import Profiles
 from replicatebe.noncompartmental.curves import Curves, pick
-from replicatebe.noncompartmental.parameters import Parameters
+from replicatebe.noncompartmental.parameters import COVERED, Parameters
 from replicatebe.noncompartmental.schedule import FEWEST_PROFILES, Schedule
 from replicatebe.noncompartmental.settings import Settings
 
@@ -132,13 +132,15 @@ def _of_values(
         ),
     )
     if single and not is_truncated:
-        covered = columns["AUClast"] / columns["AUCINF_obs"]
+        covered = columns[COVERED]
         yield _Outcome(
             "coverage",
             covered * _MARGIN < COVERAGE,
             covered,
             lambda profile: f"AUClast is {covered[profile]:.2%} of AUCINF_obs",
         )
+    if settings.is_intravenous:  # the peak is then meant to be at the first sample
+        return
     since_dose = columns["Tmax"] - settings.dose_time
     yield _Outcome(
         "first-sample-cmax",
@@ -297,13 +299,17 @@ def _of_slopes(computed: Parameters, settings: Settings) -> Iterator[_Outcome]:
     matters = np.full(len(points), settings.tau is None)  # at steady state, only to extrapolate
     for name, (_, end) in areas.items():
         beyond = measurable & (computed.last_time < end)
-        matters |= beyond
-        yield _extrapolation(name, end, beyond, computed.last_time, points > 0)
+        matters |= beyond & ((points > 0) | np.isnan(columns[name]))
+        yield _extrapolation(name, end, beyond, computed.last_time, points > 0, columns[name])
     yield _Outcome(
         "no-slope",
         matters & measurable & (points == 0),
         points,
-        lambda _: "there is no terminal slope",
+        lambda profile: (
+            "there is no terminal slope"
+            + f", since the fit's adjusted R² is only {computed.rejected_r2[profile]:.4f}"
+            * bool(np.isfinite(computed.rejected_r2[profile]))
+        ),
     )
     yield _Outcome(
         "few-points",
@@ -325,9 +331,16 @@ def _of_slopes(computed: Parameters, settings: Settings) -> Iterator[_Outcome]:
     )
 
 
-def _extrapolation(name: str, end: float, beyond: Bools, last: Floats, sloped: Bools) -> _Outcome:
+def _extrapolation(
+    name: str, end: float, beyond: Bools, last: Floats, sloped: Bools, area: Floats
+) -> _Outcome:
     def words(profile: int) -> str:
-        outcome = "is extrapolated" if sloped[profile] else "has no slope to be extrapolated by"
-        return f"{name} {outcome} from the last sample, at {last[profile]:g}, to {end:g}"
+        stretch = f"from the last sample, at {last[profile]:g}, to {end:g}"
+        if sloped[profile]:
+            return f"{name} is extrapolated {stretch}"
+        if not np.isnan(area[profile]):
+            return f"there is no slope, so {name} holds the concentration level {stretch}"
+        remedy = f"a range in {option('slopes')} may give one"
+        return f"{name} has no slope to be extrapolated by {stretch}; {remedy}"
 
     return _Outcome("extrapolated", beyond, end - last, words)

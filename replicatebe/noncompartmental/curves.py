@@ -1,6 +1,6 @@
 """Concentration-time curves as flat arrays, and what a protocol does to their samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ class Curves:
     time: Floats
     concentration: Floats
     profiles: int
+    off_slope: Bools | None = None  # the points that the user keeps out of the terminal slope
 
     @cached_property
     def positions(self) -> Ints:
@@ -28,7 +29,11 @@ class Curves:
 
     def take(self, chosen: Bools | Ints) -> "Curves":
         return Curves(
-            self.profile[chosen], self.time[chosen], self.concentration[chosen], self.profiles
+            self.profile[chosen],
+            self.time[chosen],
+            self.concentration[chosen],
+            self.profiles,
+            None if self.off_slope is None else self.off_slope[chosen],
         )
 
     def count(self, marked: Bools) -> Ints:
@@ -84,15 +89,18 @@ class Prepared(NamedTuple):
 def apply_policies(curves: Curves, settings: Settings) -> Prepared:
     """Apply the policies to curves in which a value below the limit is 0."""
     time, value, dose_time = curves.time, curves.concentration, settings.dose_time
-    early = time <= dose_time
+    early, is_bolus = time <= dose_time, settings.route == "bolus"
+    if is_bolus:  # a sample at the dose time was drawn after it if the curve falls from there
+        following = pick(value, curves.first(~early))[curves.profile]
+        early &= ~((time == dose_time) & (value > following))
     last_early = curves.last(early)
     moved = np.zeros(len(time), bool)
-    if settings.predose == "move":
+    if settings.predose == "move" and not is_bolus:
         moved[last_early[last_early >= 0]] = True
         # At steady state, a sample nearer to the dose before is no trough of this one.
         moved &= (time < dose_time) & (dose_time - time < (settings.tau or np.inf) / 2)
         time = np.where(moved, dose_time, time)
-    before = time < dose_time
+    before = early if is_bolus else time < dose_time
     recoded = {"moved to the dose time": moved}
     dropped = {"before the dose": before} | _below_limit(curves, ~before, settings.blq)
 
@@ -106,7 +114,7 @@ def apply_policies(curves: Curves, settings: Settings) -> Prepared:
         recoded["under the baseline, set to 0"] = (corrected < -ROUNDING * level) & (value > 0)
         value = np.where(corrected <= ROUNDING * level, 0, corrected)
     return Prepared(
-        Curves(curves.profile, time, value, curves.profiles), dropped, recoded, predose, baseline
+        replace(curves, time=time, concentration=value), dropped, recoded, predose, baseline
     )
 
 

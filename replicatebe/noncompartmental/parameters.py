@@ -14,6 +14,16 @@ from replicatebe.noncompartmental.settings import Settings
 from replicatebe.noncompartmental.slope import Slopes, terminal_slopes
 
 Columns = dict[str, Floats | Ints]
+COVERED = "AUClast_AUCINF_ratio"  # ICH M13A's AUC(0-t)/AUC(0-inf), which Phoenix does not name
+
+
+class ProfileSettings(NamedTuple):
+    """The options that could only be settled with the table."""
+
+    slope_ranges: Floats  # (profiles, 2) times, or NaN for the best fit
+    doses: Floats  # (profiles,)
+    durations: Floats  # (profiles,) 0 but for an infusion
+    hours: float  # in one unit of time
 
 
 class Parameters(NamedTuple):
@@ -23,25 +33,30 @@ class Parameters(NamedTuple):
     in_slope: Bools  # (points,)
     first_time: Floats  # (profiles,) of the first sample after the dose
     last_time: Floats  # (profiles,) of the last sample, even if that is 0
+    rejected_r2: Floats  # (profiles,) of a slope under `slope_min_rsq`
 
 
 @np.errstate(all="ignore")  # what does not exist for a profile becomes NaN
-def parameters(observed: Curves, settings: Settings, slope_ranges: Floats) -> Parameters:
-    """Analyse samples from the dose time on. slope_ranges: as `terminal_slopes` takes them."""
+def parameters(observed: Curves, settings: Settings, by_profile: ProfileSettings) -> Parameters:
+    """Analyse samples from the dose time on."""
     time, value = observed.time, observed.concentration
     in_interval = time <= settings.interval_end
     peak = observed.largest(value, in_interval)
     tmax = pick(time, peak)
     last_positive = observed.last(value > 0)
     tlast, clast = pick(time, last_positive), pick(value, last_positive)
-    slopes = terminal_slopes(observed, tmax, slope_ranges)
+    slopes = terminal_slopes(
+        observed, tmax, by_profile.durations, by_profile.slope_ranges, settings
+    )
 
     at_dose = np.zeros(observed.profiles)
     if settings.tau is not None:
         trough = observed.largest(-value, in_interval)
         tmin, at_dose = pick(time, trough), pick(value, trough)
-    curves = _from_the_dose(observed, settings.dose_time, at_dose)
-    areas = Areas(curves, slopes, tlast, log_down=settings.auc == "linear-up-log-down")
+    initial = _back_extrapolated(observed, settings) if settings.route == "bolus" else at_dose
+    curves = _from_the_dose(observed, settings.dose_time, initial)
+    log_down = settings.auc == "linear-up-log-down"
+    areas = Areas(curves, slopes, tlast, log_down, settings.dose_time, by_profile.hours)
     last_time = areas.last_sample[0]
     auc_last = areas.up_to(tlast)
     columns: Columns = {
@@ -58,6 +73,18 @@ def parameters(observed: Curves, settings: Settings, slope_ranges: Floats) -> Pa
         columns |= {"Cmin": at_dose, "Tmin": tmin}
         columns |= _steady_state(columns, areas, settings, settings.tau)
     columns |= _terminal_phase(slopes, auc_last, tlast, clast)
+    if settings.route == "bolus":
+        columns["C0"] = initial
+    if settings.tau is None:
+        columns[COVERED] = auc_last / columns["AUCINF_obs"]
+        if settings.route == "bolus":
+            unobserved = areas.up_to(pick(time, observed.first(in_interval)))
+            for end in "obs", "pred":
+                columns[f"AUC_%Back_Ext_{end}"] = 100 * unobserved / columns[f"AUCINF_{end}"]
+        if settings.is_intravenous or settings.dose is not None:
+            columns |= _moments(columns, areas, by_profile.durations)
+    if settings.dose is not None:
+        columns |= _by_dose(columns, by_profile.doses, settings)
 
     first_time = pick(time, observed.first(in_interval & (time > settings.dose_time)))
     for name, values in columns.items():
@@ -65,7 +92,16 @@ def parameters(observed: Curves, settings: Settings, slope_ranges: Floats) -> Pa
     in_slope = slopes.used & ~np.isnan(first_time)[observed.profile]
     columns["No_points_lambda_z"] = observed.count(in_slope)
     columns["N_Samples"] = observed.count(np.ones(len(time), bool))
-    return Parameters(columns, in_slope, first_time, last_time)
+    return Parameters(columns, in_slope, first_time, last_time, slopes.rejected_r2)
+
+
+def _back_extrapolated(observed: Curves, settings: Settings) -> Floats:
+    """Give C0 on the log-linear line through the first two values if they fall, else the first."""
+    first = observed.first(observed.profile >= 0)
+    second = observed.first(observed.positions > first[observed.profile])
+    t1, t2 = (pick(observed.time, point) - settings.dose_time for point in (first, second))
+    c1, c2 = (pick(observed.concentration, point) for point in (first, second))
+    return np.where((c1 > c2) & (c2 > 0), c1 * (c1 / c2) ** (t1 / (t2 - t1)), c1)
 
 
 def _from_the_dose(observed: Curves, dose_time: float, at_dose: Floats) -> Curves:
@@ -125,6 +161,34 @@ def _steady_state(known: Columns, areas: Areas, settings: Settings, tau: float) 
     }
 
 
+def _moments(known: Columns, areas: Areas, durations: Floats) -> Columns:
+    """Give the first moments and the mean residence times after a single dose."""
+    rate, moment = known["Lambda_z"], areas.moment_up_to(areas.tlast)
+    columns: Columns = {"AUMClast": moment, "MRTlast": moment / known["AUClast"] - durations / 2}
+    for end, start in ("obs", known["Clast"]), ("pred", known["Clast_pred"]):
+        beyond = start / rate * (areas.tlast - areas.dose_time + 1 / rate)
+        columns[f"AUMCINF_{end}"] = moment + beyond
+        columns[f"AUMC_%Extrap_{end}"] = 100 * beyond / (moment + beyond)
+        columns[f"MRTINF_{end}"] = (moment + beyond) / known[f"AUCINF_{end}"] - durations / 2
+    return columns
+
+
+def _by_dose(known: Columns, doses: Floats, settings: Settings) -> Columns:
+    """Give clearances and volumes. After an extravascular dose they are apparent: over F."""
+    over_f = "" if settings.is_intravenous else "_F"
+    columns: Columns = {"Cmax_D": known["Cmax"] / doses}
+    if settings.tau is not None:
+        columns[f"CLss{over_f}"] = clearance = doses / known["AUC_TAU"]
+        return columns | {f"Vz{over_f}": clearance / known["Lambda_z"]}
+    for end in "obs", "pred":
+        columns[f"AUCINF_D_{end}"] = known[f"AUCINF_{end}"] / doses
+        columns[f"Cl{over_f}_{end}"] = clearance = doses / known[f"AUCINF_{end}"]
+        columns[f"Vz{over_f}_{end}"] = clearance / known["Lambda_z"]
+        if settings.is_intravenous:
+            columns[f"Vss_{end}"] = clearance * known[f"MRTINF_{end}"]
+    return columns
+
+
 class Parameter(NamedTuple):
     """What a computed column is."""
 
@@ -134,7 +198,8 @@ class Parameter(NamedTuple):
 
 
 _TIME, _CONCENTRATION, AREA_UNIT = "{time}", "{concentration}", "{time}·{concentration}"
-# Those that are not listed have no unit, and rest on the slope.
+_MOMENT = "{time}²·{concentration}"
+# Those that are not listed have no unit, or the dose's, which is not known, and rest on the slope.
 PARAMETERS = {
     "Cmax": Parameter(_CONCENTRATION, "Cmax", False),
     "Tmax": Parameter(_TIME, "Tmax", False),
@@ -146,6 +211,12 @@ PARAMETERS = {
     **dict.fromkeys(("HL_Lambda_z", "Lambda_z_lower", "Lambda_z_upper"), Parameter(_TIME)),
     "Clast_pred": Parameter(_CONCENTRATION),
     "Lambda_z": Parameter("1/{time}"),
+    "C0": Parameter(_CONCENTRATION, None, False),
+    "AUMClast": Parameter(_MOMENT, None, False),
+    "MRTlast": Parameter(_TIME, None, False),
+    **dict.fromkeys(("AUMCINF_obs", "AUMCINF_pred"), Parameter(_MOMENT)),
+    **dict.fromkeys(("MRTINF_obs", "MRTINF_pred"), Parameter(_TIME)),
+    **dict.fromkeys(("Cmax_D", "CLss", "CLss_F"), Parameter("", None, False)),
 }
 _NEARLY = 0.95  # a last sample is seldom drawn on the minute
 

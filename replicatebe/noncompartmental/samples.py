@@ -129,7 +129,7 @@ def find_samples(
     units = _units(records, clock, judged, unused, findings)
     findings.stop_at_faults()
     check_one_dose(table, profiles.of_row, np.flatnonzero(judged), findings)
-    findings.extend(remark_on_dosing(table, settings.tau))
+    findings.extend(remark_on_dosing(table, settings))
 
     usable = has_value & placed & ~np.isnan(clock.time)
     usable &= ~excluded | (restores and ~_repeats(profiles, clock, usable, excluded))
@@ -302,21 +302,24 @@ def check_one_dose(table: Table, profile: Ints, rows: Ints, findings: Findings) 
             )
 
 
-def remark_on_dosing(table: Table, tau: float | None) -> Iterator[Finding]:
+def remark_on_dosing(table: Table, settings: Settings) -> Iterator[Finding]:
     """Say where the table tells of another kind of dosing than the one that is analysed."""
-    if tau is None and any(labels(table.columns[each]).names for each in table.named(["trtrint"])):
+    if settings.tau is None and any(
+        labels(table.columns[each]).names for each in table.named(["trtrint"])
+    ):
         yield reservation(
             "dosing-interval",
             "Column 'TRTRINT' gives a dosing interval, but each profile was analysed as a single "
             f"dose. For steady state, say {option('tau')}.",
         )
-    for column in table.named(sample_names.ROUTE):
+    for column in () if settings.is_intravenous else table.named(sample_names.ROUTE):
         routes = labels(table.columns[column]).names
         if injected := [name for name in routes if re.match(r"(?i)intraven|i\.?v\b", name)]:
             yield warning(
                 "route",
                 "Column {column!r} has {routes:list}, but the rules for an extravascular dose were "
-                "used: nothing is extrapolated back to the dose.",
+                "used: nothing is extrapolated back to the dose. For an intravenous one, say "
+                f"{option('route')}.",
                 column=table.names[column],
                 routes=injected,
             )

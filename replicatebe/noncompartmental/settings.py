@@ -24,6 +24,11 @@ PREDOSE_POLICIES = {
     "move": "The last sample before the dose is moved to the dose time, unless one is there",
     "drop": "Samples from before the dose are dropped",
 }
+ROUTES = {
+    "extravascular": "an extravascular dose",
+    "bolus": "an intravenous bolus",
+    "infusion": "the start of an intravenous infusion",
+}
 ND_MEANINGS = ("blq", "missing")
 
 
@@ -52,6 +57,28 @@ def _duration(name: str, value: Any) -> float:
     return _checks.between(name, value, 0, math.inf, "24")
 
 
+def _amount(name: str, value: Any) -> float | str:
+    if isinstance(value, str):
+        return value
+    if not (_checks.is_number(value) and value > 0):
+        raise InputError(f"{name} is {value!r}; use a positive number, or name a column.")
+    return float(value)
+
+
+def _start(name: str, value: Any) -> float:
+    if not _checks.is_number(value):
+        raise InputError(f"{name} is {value!r}; use a time, such as 6.")
+    return float(value)
+
+
+def _points(name: str, value: Any) -> int:
+    return _checks.whole(name, value, 3)
+
+
+def _share(name: str, value: Any) -> float:
+    return _checks.between(name, value, 0, 1, "0.8")
+
+
 def _ranges(name: str, value: Any) -> tuple[tuple[float, float], ...]:
     several = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     return tuple(dict.fromkeys(time_range(name, ends, "partial=[(0, 72)]") for ends in several))
@@ -76,6 +103,15 @@ class ColumnOptions(TypedDict, total=False):
         Option(
             "The times of a slope: 7:3=8-24 for subject 7 in period 3, or 7:3=none.",
             "PROFILE=RANGE",
+            None,
+            list[str],
+        ),
+    ]
+    slope_exclude: Annotated[
+        Mapping[Any, Sequence[float]] | None,
+        Option(
+            "Samples to leave out of a slope only, by nominal time: 7:3=12,16.",
+            "PROFILE=TIMES",
             None,
             list[str],
         ),
@@ -128,6 +164,26 @@ class Settings:
     baseline: Annotated[
         bool, Option("Subtract each profile's mean pre-dose value.", None, _checks.boolean, bool)
     ]
+    route: Annotated[
+        str, Option("extravascular (the default), bolus or infusion.", "ROUTE", _one_of(ROUTES))
+    ] = "extravascular"
+    dose: Annotated[
+        float | str | None,
+        Option("The dose, for moments, clearance and volumes.", "AMOUNT|COLUMN", _amount),
+    ] = None
+    duration: Annotated[
+        float | str | None, Option("How long the infusion lasts.", "TIME|COLUMN", _amount)
+    ] = None
+    slope_start: Annotated[
+        float | None, Option("The earliest actual time of a best-fit slope.", "TIME", _start, float)
+    ] = None
+    slope_max_points: Annotated[
+        int | None, Option("The most points of a best-fit slope.", "N", _points, int)
+    ] = None
+    slope_min_rsq: Annotated[
+        float | None,
+        Option("The adjusted R-squared beneath which there is no slope.", "R2", _share, float),
+    ] = None
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -142,12 +198,32 @@ class Settings:
                 "baseline and tau cannot be combined: at steady state the pre-dose value holds the "
                 "earlier doses too. Subtract the baseline from before the first dose yourself."
             )
+        if self.route == "infusion" and self.duration is None:
+            raise InputError(
+                "An infusion needs duration= (--duration): how long it lasts, in the unit of the "
+                "samples' times, as a number or a column."
+            )
+        if self.route != "infusion" and self.duration is not None:
+            raise InputError(
+                f"duration= (--duration) is that of an infusion, but the route is {self.route}. "
+                "Say route='infusion' (--route infusion), or leave it out."
+            )
+        if self.slope_start is not None and self.slope_start < self.dose_time:
+            raise InputError(
+                f"slope_start is {self.slope_start:g}, before the dose at {self.dose_time:g}. "
+                "Give it on the same clock as the samples."
+            )
         for start, end in self.partial:
             if start < self.dose_time:
                 raise InputError(
                     f"The partial area from {start:g} to {end:g} starts before the dose, at "
                     f"{self.dose_time:g}. Give its ends on the same clock as the samples."
                 )
+
+    @property
+    def is_intravenous(self) -> bool:
+        """Whether all of the dose reaches the blood."""
+        return self.route != "extravascular"
 
     @property
     def interval_end(self) -> float:

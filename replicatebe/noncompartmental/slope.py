@@ -7,6 +7,7 @@ import numpy as np
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe.data.profile_checks import FEWEST_POINTS
 from replicatebe.noncompartmental.curves import Curves, pick
+from replicatebe.noncompartmental.settings import Settings
 
 NEAR_TIE = 1e-4  # in adjusted R^2; of the fits this near to the best, the longest is taken
 
@@ -15,38 +16,52 @@ NEAR_TIE = 1e-4  # in adjusted R^2; of the fits this near to the best, the longe
 class Slopes:
     """Each profile's line, ln C = intercept - rate * time. NaN where there is none."""
 
-    lambda_z: Floats  # (profiles,) as are the next six
+    lambda_z: Floats  # (profiles,) as are the next seven
     intercept: Floats
     r2: Floats
     adjusted_r2: Floats
     points: Ints
     lower: Floats  # the time of the first point
     upper: Floats
+    rejected_r2: Floats  # the adjusted R^2 of a fit that is under the protocol's least
     used: Bools  # (points,)
 
     def predicted(self, time: Floats | float) -> Floats:
         return np.exp(self.intercept - self.lambda_z * time)
 
 
-def terminal_slopes(curves: Curves, tmax: Floats, ranges: Floats) -> Slopes:
+def terminal_slopes(
+    curves: Curves, tmax: Floats, durations: Floats, ranges: Floats, settings: Settings
+) -> Slopes:
     """Fit every profile's slope. ranges: (profiles, 2) times, or NaN for the best fit."""
     owner, time = curves.profile, curves.time
     ranged = ~np.isnan(ranges[:, 0])
-    eligible = time > tmax[owner]
+    eligible = time >= tmax[owner] if settings.route == "bolus" else time > tmax[owner]
+    if settings.route == "infusion":
+        eligible &= time >= settings.dose_time + durations[owner]
+    if settings.slope_start is not None:
+        eligible &= time >= settings.slope_start
     if ranged.any():
         in_range = (time >= ranges[owner, 0]) & (time <= ranges[owner, 1])
         eligible = np.where(ranged[owner], in_range, eligible)
     eligible &= curves.concentration > 0
+    if curves.off_slope is not None:
+        eligible &= ~curves.off_slope
     tail = curves.take(eligible)
 
     points, rate, intercept, r2 = _fits_to_the_end(tail)
     adjusted = np.where(points > 2, 1 - (1 - r2) * (points - 1) / (points - 2), np.nan)
     falling = (rate > 0) & np.isfinite(rate)
-    competing = falling & (points >= FEWEST_POINTS)
+    competing = (
+        falling & (points >= FEWEST_POINTS) & (points <= (settings.slope_max_points or np.inf))
+    )
     best = pick(adjusted, tail.largest(adjusted, competing))
     near_best = competing & (best[tail.profile] - adjusted < NEAR_TIE)
     whole_range = falling & (np.diff(tail.profile, prepend=-1) != 0)
     start = tail.first(np.where(ranged[tail.profile], whole_range, near_best))
+    chosen_r2 = pick(adjusted, start)
+    rejected = chosen_r2 < (settings.slope_min_rsq or -np.inf)
+    start[rejected] = -1
 
     lower = pick(tail.time, start)
     used = eligible & (time >= lower[owner])
@@ -58,6 +73,7 @@ def terminal_slopes(curves: Curves, tmax: Floats, ranges: Floats) -> Slopes:
         points=curves.count(used),
         lower=lower,
         upper=pick(time, curves.last(used)),
+        rejected_r2=np.where(rejected, chosen_r2, np.nan),
         used=used,
     )
 

@@ -13,9 +13,14 @@ from replicatebe.data.profiles import is_omitted
 from replicatebe.data.treatments import same_treatment
 from replicatebe.io.cells import text
 from replicatebe.models.inference import cv_from_variance
+from replicatebe.noncompartmental.parameters import COVERED
 from replicatebe.noncompartmental.result import NCA
 
 TIMES_OF_SAMPLES = ("Tmax", "Tlag")  # they take only the sampled times, so means mislead
+_OF_DOSES = (
+    *("C0", "MRTINF_obs", "Cl_obs", "Cl_F_obs", "CLss", "CLss_F"),
+    *("Vz_obs", "Vz_F_obs", "Vz", "Vz_F", "Vss_obs"),
+)
 _STATISTICS = ["n", "geometric_mean", "geometric_cv", "mean", "sd", "cv"]
 _ORDER_STATISTICS = ["median", "minimum", "maximum"]
 
@@ -107,10 +112,11 @@ def with_unit(name: str, unit: str) -> str:
 
 def main_parameters(result: NCA) -> list[str]:
     """Name the parameters that a report shows."""
-    single = ["AUC_%Extrap_obs", "Lambda_z", "HL_Lambda_z"]
+    single = ["AUC_%Extrap_obs", COVERED, "Lambda_z", "HL_Lambda_z"]
     more = single if result.settings.tau is None else ["Cavg", "Fluctuation%", "Swing"]
     lag = ["Tlag"] * bool((result.table["Tlag"] > 0).any())
-    return ["Cmax", "Tmax", *lag, *result.endpoints[1:], *more]
+    dosed = [name for name in _OF_DOSES if name in result.parameters]
+    return ["Cmax", "Tmax", *lag, *result.endpoints[1:], *more, *dosed]
 
 
 def _described(name: str, values: pd.Series) -> dict[str, float]:

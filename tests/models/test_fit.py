@@ -113,6 +113,8 @@ def test_a_transform_equals_its_column(data):
         ("AUC ~ treatment", "right-hand side"),
         ("treatment + height", "height"),
         ("treatment + subject", "in every model already"),
+        ("treatment + period(group)", "Write group:period"),
+        ("treatment + Subject(group*sequence)", "in every model already"),
         ("treatment + (", "not a formula"),
         ("treatment + log(weight - 100)", "no finite value for subject 1"),
         ("treatment + I(weight**9**9**9)", "power or order"),
