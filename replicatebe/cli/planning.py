@@ -29,7 +29,9 @@ def _truth(explanation: str, *names: str, metavar: str | None = None) -> Any:
 
 
 def _scenario(
-    design: Annotated[str, _truth("Sequences in quotes, or parallel.")] = "TRTR|RTRT",
+    design: Annotated[
+        str, _truth("Sequences in quotes, with X for other arms, or parallel.")
+    ] = "TRTR|RTRT",
     n: Annotated[str, _truth("Subjects: a total, or per sequence as 14,10.", "--n", "-n")] = "24",
     ratio: Annotated[float | None, _truth("The true ratio T/R; by default 0.95.")] = None,
     cv: Annotated[

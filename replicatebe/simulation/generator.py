@@ -17,13 +17,13 @@ import pandas as pd
 from replicatebe import _checks
 from replicatebe._arrays import Bools, Floats, Ints
 from replicatebe.engine.batch.cells import Batch, Cells
-from replicatebe.engine.statistics import Statistics
+from replicatebe.engine.statistics import TEST, Statistics
 from replicatebe.models import anova, mixed
 from replicatebe.models.choice import Method
 from replicatebe.models.effects import FixedEffects, design_factors, design_terms
 from replicatebe.models.inference import Difference, variance_from_cv
 from replicatebe.rules.estimates import Estimators, Subjects
-from replicatebe.simulation.scenario import Scenario, require_scenario
+from replicatebe.simulation.scenario import Scenario, doses_due, require_scenario
 
 # These two decide which random numbers each study gets, so changing them changes every result.
 LARGEST_CHUNK = 1024
@@ -44,11 +44,6 @@ def chunk_size(scenario: Scenario) -> int:
     return max(1, min(LARGEST_CHUNK, VALUES_PER_CHUNK // values))
 
 
-def is_test_period(scenario: Scenario) -> Bools:
-    """Mark (sequences, periods) where Test is given."""
-    return np.array([list(sequence) for sequence in scenario.sequences]) == "T"
-
-
 class TrueParameters(NamedTuple):
     """Each value's mean, and what a standard normal adds to it. All are (sequences, periods)."""
 
@@ -60,7 +55,7 @@ class TrueParameters(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario) -> "TrueParameters":
         """Tabulate a scenario."""
-        test, rho = is_test_period(scenario), scenario.rho
+        test, rho = doses_due(scenario.sequences)[TEST], scenario.rho
         wt, wr, bt, br = np.sqrt(
             variance_from_cv([scenario.cv_wt, scenario.cv_wr, scenario.cv_bt, scenario.cv_br])
         )
@@ -88,7 +83,7 @@ def draw_subjects(
     """
     design = scenarios[0]
     sequence = np.repeat(np.arange(len(design.sizes)), sizes or design.sizes)
-    test = np.ascontiguousarray(is_test_period(design)[sequence].T)
+    test, reference = np.ascontiguousarray(doses_due(design.sequences)[:, sequence].swapaxes(1, 2))
     periods, subjects = test.shape
     shape = (count, mixing.shape[1], periods + 2, subjects)
     normals = stream(seed, *key, Stream.VALUES).standard_normal(shape)
@@ -111,7 +106,7 @@ def draw_subjects(
         values += mean
         if observed is not None:
             values *= observed
-        return Subjects(values, observed, test, ~test, sequence)
+        return Subjects(values, observed, test, reference, sequence)
 
     return list(map(endpoint, scenarios, mixing))
 
@@ -142,7 +137,7 @@ def as_table(scenario: Scenario, drawn: Subjects, place: int) -> pd.DataFrame:
             "subject": np.repeat(np.arange(1, subjects + 1), periods),
             "sequence": np.repeat(np.array(scenario.sequences)[drawn.cell], periods),
             "period": np.tile(np.arange(1, periods + 1), subjects),
-            "treatment": np.where(drawn.test.T.ravel(), "T", "R"),
+            "treatment": np.select([drawn.test, drawn.reference], ["T", "R"], "X").T.ravel(),
             "PK": values.T.ravel(),
         }
     )
@@ -197,7 +192,7 @@ def reducer(scenario: Scenario) -> Reducer:
 @functools.lru_cache(maxsize=16)
 def _reducer(design: str, dropout: bool, missing: bool) -> Reducer:
     scenario = Scenario(design=design)
-    test = is_test_period(scenario)
+    test, reference = doses_due(scenario.sequences)
     periods = test.shape[1]
     codes = np.array([2**periods - 1])
     if missing:
@@ -209,11 +204,11 @@ def _reducer(design: str, dropout: bool, missing: bool) -> Reducer:
 
     sequence = np.repeat(np.arange(len(test)), len(codes))
     observed = np.tile(codes[:, None] >> np.arange(periods) & 1, (len(test), 1)).astype(bool)
-    test = test[sequence]
+    test, reference = test[sequence], reference[sequence]
     factors = design_factors(list(scenario.sequences), sequence, tuple(range(periods)), test)
     effects = FixedEffects(design_terms(periods == 1, grouped=False), factors)
     matrix = effects.matrix(test.shape)[..., :-1]
-    return Reducer(Cells.of(matrix, test & observed, ~test & observed), place)
+    return Reducer(Cells.of(matrix, test & observed, reference & observed), place)
 
 
 def reduced(

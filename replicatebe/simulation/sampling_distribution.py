@@ -43,8 +43,8 @@ from replicatebe.rules.estimates import (
     mean_contrast,
 )
 from replicatebe.rules.regulations import Regulation
-from replicatebe.simulation.generator import TrueParameters, fit_mixed, is_test_period, reducer
-from replicatebe.simulation.scenario import Scenario
+from replicatebe.simulation.generator import TrueParameters, fit_mixed, reducer
+from replicatebe.simulation.scenario import Scenario, doses_due
 
 # What rounding leaves of a variance that is explained in full, as a share.
 EXPLAINED = 1e-12
@@ -115,7 +115,8 @@ def distribution_of(
     forms: for each endpoint, what is wanted of the mean values, as rows over sequences and periods.
     between: without it a subject's mean of R counts as 0, which no comparison within subjects sees.
     """
-    test, sizes = is_test_period(scenarios[0]), np.array(scenarios[0].sizes, dtype=float)
+    given, sizes = doses_due(scenarios[0].sequences), np.array(scenarios[0].sizes, dtype=float)
+    test = given[TEST]
     truths = [TrueParameters.of(scenario) for scenario in scenarios]
     loadings = [  # (sequences, periods, a subject's standard normals)
         np.dstack([t.within[..., None] * np.eye(test.shape[1]), t.first, t.second]) for t in truths
@@ -133,7 +134,6 @@ def distribution_of(
             factor([weights[:, one] @ loading[one] for loading in loadings]), repeats
         )
 
-    given = np.stack([test, ~test])
     doses, dose = given.sum(axis=2), given.cumsum(axis=2) * given
     pairs = ((dose == 1) * 1.0 - (dose == 2)) / np.sqrt(2)
     means = given / doses.clip(1)[..., None]
@@ -266,14 +266,15 @@ def is_regression(method: Method) -> bool:
 
 def needed_forms(scenario: Scenario, regulation: Regulation, method: Method) -> dict[str, Floats]:
     """Name what a rule's estimates take from the sequences' means, so that no more is drawn."""
-    test, (model, reference) = is_test_period(scenario), regressions(scenario)
+    given, (model, reference) = doses_due(scenario.sequences), regressions(scenario)
+    test = given[TEST]
     forms = {"means": np.eye(test.size)}
     if is_regression(method):
         forms = {"estimate": model.estimate, "misfit": model.lack_of_fit}
     if regulation.needs_swr and not regulation.fda:
         forms["misfit of Reference"] = reference.lack_of_fit
     if regulation.theta is not None:
-        weights = contrast_weights(test.T, ~test.T).T
+        weights = contrast_weights(test.T, given[REFERENCE].T).T
         rows = np.einsum("st,sp->stp", np.eye(len(test)), weights).reshape(len(test), -1)
         forms["contrasts"] = rows[weights.any(axis=1)]
     return forms
@@ -284,8 +285,7 @@ def estimators_from_statistics(
 ) -> Estimators:
     """Give the estimates of drawn statistics. Fits that end on the boundary are marked."""
     model, reference = regressions(scenario)
-    test, studies = is_test_period(scenario), len(boundary)
-    doses = np.stack([test.sum(axis=1), (~test).sum(axis=1)])
+    doses, studies = doses_due(scenario.sequences).sum(axis=2), len(boundary)
     size_factor = drawn.counts[0] / scenario.sizes[0]
 
     def mean_square(squares: Any, df: Floats) -> VarianceEstimate:

@@ -9,8 +9,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import InitVar, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from replicatebe import _checks
 from replicatebe import _format as show
+from replicatebe._arrays import Bools
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
 from replicatebe.models.inference import cv_from_variance, variance_from_cv
@@ -53,7 +56,8 @@ class Scenario:
     """A design and the true values behind it. Ratios, CVs and chances are fractions.
 
     Attributes:
-        design: Sequences such as "TRTR|RTRT", or "parallel".
+        design: Sequences such as "TRTR|RTRT", or "parallel". X stands for any other treatment, as
+            in a Williams design; its values are left out of the analysis.
         n: The subjects dosed: a total, shared as evenly as it can be, or one count per sequence.
         ratio: The true ratio of geometric means, T/R.
         cv: Sets both within-subject CVs, or the one that is not given.
@@ -122,7 +126,7 @@ class Scenario:
 
     @property
     def sequences(self) -> tuple[str, ...]:
-        """The sequences, spelled with T and R."""
+        """The sequences, spelled with T, R and X."""
         return ("T", "R") if self.design == "parallel" else tuple(self.design.split("|"))
 
     @property
@@ -169,8 +173,8 @@ def _design(design: Any) -> str:
         return "parallel"
     sequences = text.split("|")
     fault = None
-    if not all(sequences) or set(text) - set("TR|"):
-        fault = "is not spelled with T and R"
+    if not all(sequences) or set(text) - set("TRX|"):
+        fault = "is not spelled with T and R, and X for any other treatment"
     elif len(sequences) < 2:
         fault = "has one sequence, in which treatment cannot be told from period"
     elif len(set(sequences)) < len(sequences):
@@ -179,14 +183,33 @@ def _design(design: Any) -> str:
         fault = "has sequences of different lengths"
     elif not 2 <= len(sequences[0]) <= MOST_PERIODS or len(sequences) > MOST_SEQUENCES:
         fault = f"needs 2 to {MOST_PERIODS} periods and at most {MOST_SEQUENCES} sequences"
-    elif all(len(set(sequence)) < 2 for sequence in sequences):
+    elif not all(sequence.strip("X") for sequence in sequences):
+        fault = "has a sequence with neither Test nor Reference, whose subjects do not count"
+    elif not any({"T", "R"} <= set(sequence) for sequence in sequences):
         fault = "gives no subject both Test and Reference"
+    elif "X" in text and _is_confounded(sequences):
+        fault = "does not let treatment be told from period within subjects"
     if fault:
         raise InputError(
             f"The design {design!r} {fault}. Write sequences with a bar between them, as in "
             "'TRTR|RTRT', or 'parallel'."
         )
     return text
+
+
+def doses_due(sequences: Sequence[str]) -> Bools:
+    """Mark (2, sequences, periods) where Test is given, and where Reference is."""
+    letters = np.array([list(sequence) for sequence in sequences])
+    return np.stack([letters == "T", letters == "R"])
+
+
+def _is_confounded(sequences: Sequence[str]) -> bool:
+    """Say whether effects of sequences and periods can imitate that of the treatment."""
+    due = doses_due(sequences)
+    sequence, period = np.nonzero(due.any(axis=0))
+    others = np.hstack([np.eye(len(sequences))[sequence], np.eye(due.shape[2])[period]])
+    every = np.column_stack([others, due[0, sequence, period]])
+    return np.linalg.matrix_rank(every) == np.linalg.matrix_rank(others)
 
 
 def _size(n: Any, sequences: int) -> int | tuple[int, ...]:
@@ -243,7 +266,7 @@ def expected_evaluable(scenario: Scenario, complete: bool) -> float:
     def chance(sequence: str, attended: int) -> float:
         doses = [sequence[:attended].count(letter) for letter in "TR"]
         if complete:
-            return (attended == len(sequence) and all(doses)) * (1 - lost) ** attended
+            return (attended >= len(sequence.rstrip("X")) and all(doses)) * (1 - lost) ** sum(doses)
         return (1 - lost ** doses[0]) * (1 - lost ** doses[1])
 
     return sum(

@@ -12,7 +12,7 @@ from replicatebe._errors import InputError
 from replicatebe.data.endpoints import endpoint_named
 from replicatebe.models.choice import Method
 from replicatebe.rules.rule import Rule, as_rule, for_endpoint, method_for, regulation
-from replicatebe.simulation.scenario import Scenario, assumptions, kind, require_scenario
+from replicatebe.simulation.scenario import Scenario, assumptions, doses_due, kind, require_scenario
 
 Scenarios = Scenario | Mapping[str, Scenario]
 Rules = str | Rule | Mapping[str, str | Rule]
@@ -116,7 +116,7 @@ class SimulationSpec:
         for name in ("dropout", "missing"):
             if getattr(self.design, name):
                 return f"{name}={getattr(self.design, name):g}"
-        one_sided = any(len(set(sequence)) < 2 for sequence in self.design.sequences)
+        one_sided = not doses_due(self.design.sequences).any(axis=2).all()
         if one_sided and any(endpoint.rule.require_both for endpoint in self.endpoints):
             return "require_both with a sequence of one treatment"
         return None

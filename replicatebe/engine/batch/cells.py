@@ -78,7 +78,9 @@ class Cells:
         xy = np.einsum("cpi,ckpr->ikcr", matrix, forms)
         xx = np.einsum("ikcr,crj->ijkc", xy, matrix)[np.tril_indices(effects)]
         xy, yy = xy.reshape(*xy.shape[:2], -1), forms.transpose(1, 0, 2, 3).copy()
-        return cls(doses_by_class, np.eye(classes)[:, member], xx.copy(), xy, yy)
+        # A subject who has had only other treatments is not in the study.
+        counted = np.eye(classes)[:, member] * doses.any(axis=0)
+        return cls(doses_by_class, counted, xx.copy(), xy, yy)
 
     def reduce(self, counts: Floats, sums: Floats, squares: Floats) -> Batch:
         """Reduce a batch from the moments of each cell's values, which are zero in its gaps.
