@@ -44,7 +44,7 @@ _PARAMETER = re.compile(
     rf"{ENDPOINT}|t(?:max|min|lag|last|lst|half|12)|(?:hl)?lambdaz.*|lamz.*|nopointslambdaz|kel?"
     r"|halflife|rsq.*|r2.*|corrxy|span|nsamples|(?:aumc|mrt|clf|clssf|vzf|swing|fluctuation).*"
     r"|auc(?:tau)?extrap.*|aucpe[op]|baseline|accumulationindex|auclastaucinfratio|aucbackext.*"
-    r"|c0|cmaxd|clss|vz|(?:cl|vz|vss|aucinfd)(?:obs|pred)"
+    r"|ke(?:first|last|skip)|c0|cmaxd|clss|vz|(?:cl|vz|vss|aucinfd)(?:obs|pred)"
 )
 
 _WORD = re.compile(r"[A-Z]+(?![^\W\d_A-Z])|[A-Z]?[^\W\d_A-Z]+|\d+")

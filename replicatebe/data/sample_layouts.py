@@ -36,6 +36,7 @@ class SampleColumns:
     blq_flag: int | None = None
     named: frozenset[str] = frozenset()  # the roles whose column the user named
     heading: int | None = None  # the column that a wide table's value came from
+    numbered: tuple[str, ...] = ()  # those columns, if they are C1, C2, ...
     described: dict[str, str]  # role -> the user's columns
     units: dict[str, str]  # of "time" and "concentration", where the headings give them
 
@@ -369,6 +370,7 @@ def lengthen_samples(
         time=position["time"],
         nominal_time=position.get("nominal_time"),
         heading=position["heading"],
+        numbered=tuple(table.names[each] for each in values) * _is_numbered(values),
         described=described,
         units={"time": unit},
     )

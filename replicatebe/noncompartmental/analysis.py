@@ -38,6 +38,7 @@ from replicatebe.noncompartmental.result import NCA, Computed, Restored
 from replicatebe.noncompartmental.samples import Samples, find_samples, is_zero
 from replicatebe.noncompartmental.schedule import Schedule, find_schedule
 from replicatebe.noncompartmental.settings import NCA_OPTIONS, Settings
+from replicatebe.noncompartmental.slope_columns import with_recorded_slopes
 from replicatebe.noncompartmental.slope_ranges import (
     check_ranges,
     slope_ranges,
@@ -126,8 +127,7 @@ def nca(
     table, layout = find_layout(table, origin, columns, settings.dose_time, no_samples, findings)
     dataset = dataset_of(table, origin, [layout.concentration], options, findings, of_samples=True)
     samples = find_samples(dataset, layout, settings, findings)
-    samples = with_slope_exclusions(samples, slope_exclude, findings)
-    by_profile = _by_profile(samples, settings, slopes, findings)
+    samples, by_profile = _by_profile(samples, settings, slopes, slope_exclude, findings)
     prepared, computed = _analyse(samples, settings, by_profile, findings)
     values = _values(prepared, computed, settings)
     parameter_table = _table(samples, values, findings)
@@ -184,6 +184,8 @@ def nca(
             profiles=profiles,
             annotations=Annotations(endpoints=endpoints, flags=flags, rivals=tuple(rivals)),
             restored=restored,
+            measured=listings.measured_samples(samples),
+            has_ranges=bool((~np.isnan(by_profile.slope_ranges)).any()),
             findings=tuple(findings),
             originals=editable,
         ),
@@ -191,10 +193,11 @@ def nca(
 
 
 def _by_profile(
-    samples: Samples, settings: Settings, slopes: object, findings: Findings
-) -> ProfileSettings:
-    return ProfileSettings(
-        slope_ranges(slopes, samples.records, samples.profiles),
+    samples: Samples, settings: Settings, slopes: object, slope_exclude: object, findings: Findings
+) -> tuple[Samples, ProfileSettings]:
+    samples, recorded = with_recorded_slopes(samples, findings)
+    return with_slope_exclusions(samples, slope_exclude, findings), ProfileSettings(
+        slope_ranges(slopes, samples.records, samples.profiles, recorded),
         of_each_profile("dose", settings.dose, samples, findings),
         of_each_profile("duration", settings.duration, samples, findings),
         hours_in(samples.units["time"]) or 1,
@@ -222,7 +225,7 @@ def _analyse(
         prepared.curves.take(prepared.kept),
         samples.clock.nominal[samples.rows[prepared.kept]],
     )
-    check_ranges(by_profile.slope_ranges, curves, nominal, computed, samples.profiles, findings)
+    check_ranges(by_profile.slope_ranges, curves, nominal, computed, samples, findings)
     return prepared, computed
 
 
@@ -289,8 +292,7 @@ def _with_excluded_samples(
     unheard = Findings()
     try:
         samples = find_samples(dataset, layout, settings, unheard, restores=True)
-        samples = with_slope_exclusions(samples, slope_exclude, unheard)
-        by_profile = _by_profile(samples, settings, slopes, unheard)
+        samples, by_profile = _by_profile(samples, settings, slopes, slope_exclude, unheard)
         table = _table(
             samples, _values(*_computed(samples.curves, settings, by_profile), settings), unheard
         )

@@ -1,6 +1,6 @@
 """The samples as they were used, and what was done to any on the way."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,24 @@ from replicatebe.noncompartmental.samples import Samples
 from replicatebe.noncompartmental.schedule import Schedule
 
 WINDOW_SHARE, WINDOW_MINUTES = 0.05, 2  # a deviation is listed beyond the greater of the two
+
+
+class Measured(NamedTuple):
+    """Every sample as the table has it, before any policy; (samples,) each."""
+
+    profile: Ints
+    nominal_time: Floats
+    time: Floats
+    concentration: Floats  # NaN if it was lost, and 0 if below the limit
+    below_limit: Bools
+
+
+def measured_samples(samples: Samples) -> Measured:
+    """Give the rows that are samples of a profile, with or without a value."""
+    profile, clock, entries = samples.profiles.of_row, samples.clock, samples.concentrations
+    columns = profile, clock.nominal, clock.time, entries.values, entries.below_limit
+    rows = samples.is_sample & (profile >= 0)
+    return Measured._make(columns if rows.all() else (column[rows] for column in columns))
 
 
 def used_samples(samples: Samples, prepared: Prepared, in_slope: Bools) -> pd.DataFrame:

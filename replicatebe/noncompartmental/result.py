@@ -29,7 +29,7 @@ from replicatebe.data.source import Origin
 from replicatebe.io.table import as_table
 from replicatebe.noncompartmental import settings as choices
 from replicatebe.noncompartmental.areas import EARLY_MINUTES, EARLY_SHARE
-from replicatebe.noncompartmental.listings import WINDOW_MINUTES, WINDOW_SHARE
+from replicatebe.noncompartmental.listings import WINDOW_MINUTES, WINDOW_SHARE, Measured
 from replicatebe.noncompartmental.parameters import AREA_UNIT, PARAMETERS, Parameter
 from replicatebe.noncompartmental.settings import Settings
 
@@ -52,6 +52,8 @@ class Computed:
     profiles: Profiles
     annotations: Annotations
     restored: Restored | None
+    measured: Measured
+    has_ranges: bool  # for slopes, from the user or from the table
     findings: tuple[Finding, ...]  # of the reading
     originals: Mapping[str, Any]  # of the result's members that can be edited
 
@@ -292,7 +294,7 @@ def _slope_rule(result: NCA) -> str:
         "The terminal slope is the regression of ln C on time with the best adjusted R², over the "
         f"last {most} positive values {when}; of fits within 0.0001 of the best, the longest."
     )
-    rule += " The user's range replaces it where given." * ("slopes" in result.options)
+    rule += " The user's range replaces it where given." * result._computed.has_ranges
     if result.options.get("slope_exclude"):
         rule += " Samples that the user left out of it stay in the areas."
     if settings.slope_min_rsq is not None:

@@ -44,6 +44,7 @@ class Samples:
     clock: Clock
     curves: Curves  # the rows that have a value
     rows: Ints  # (points,) position in records.table
+    is_sample: Bools  # (rows,) false for dose records and derived ones
     left_out: dict[str, Bools]  # the other rows, by reason
     passed_over: Records | None  # rows of this analyte that `where` did not choose
     omissions: tuple[Omission, ...]  # those that name a profile
@@ -165,6 +166,7 @@ def find_samples(
         clock=clock,
         curves=curves.take(sound),
         rows=rows[sound],
+        is_sample=is_sample,
         left_out=left_out | {"faulty, in an omitted profile": unusable},
         passed_over=None if chosen.all() else response.records.take(~chosen),
         omissions=tuple(

@@ -17,16 +17,15 @@ from replicatebe.noncompartmental.curves import Curves
 from replicatebe.noncompartmental.parameters import Parameters
 from replicatebe.noncompartmental.samples import Samples
 from replicatebe.noncompartmental.settings import time_range
+from replicatebe.noncompartmental.slope_columns import NO_SLOPE
 
 _EXAMPLE = "slopes={('7', 3): (8, 24)}"
 _AS_PRINTED = 1e-5  # a time may be given with the six digits that messages show
 
-_NO_SLOPE = (np.inf, np.inf)  # a range that holds no sample
 
-
-def slope_ranges(slopes: object, records: Records, profiles: Profiles) -> Floats:
-    """Give (profiles, 2) times; NaN for a profile whose slope is left to the best fit."""
-    ranges = np.full((len(profiles), 2), np.nan)
+def slope_ranges(slopes: object, records: Records, profiles: Profiles, recorded: Floats) -> Floats:
+    """Give (profiles, 2) times; NaN for the best fit. `slopes` overrules those recorded."""
+    ranges = recorded.copy()
     if slopes is None:
         return ranges
     if not isinstance(slopes, Mapping):
@@ -34,7 +33,7 @@ def slope_ranges(slopes: object, records: Records, profiles: Profiles) -> Floats
     named = [(whom_meant(records, whom, "slopes"), ends) for whom, ends in slopes.items()]
     for whom, ends in sorted(named, key=lambda each: each[0][1] is not None):  # a period overrides
         ranges[profiles.of_subject(*whom)] = (
-            _NO_SLOPE if ends is None else time_range("slopes", ends, _EXAMPLE)
+            NO_SLOPE if ends is None else time_range("slopes", ends, _EXAMPLE)
         )
     return ranges
 
@@ -72,6 +71,8 @@ def with_slope_exclusions(samples: Samples, excluded: object, findings: Findings
     ]:
         message = "On request, left out of the slope and kept in the areas: {samples}."
         findings.note("slope-exclusions", message, samples="; ".join(cases))
+    if curves.off_slope is not None:
+        marked |= curves.off_slope
     return replace(samples, curves=replace(curves, off_slope=marked))
 
 
@@ -80,11 +81,11 @@ def check_ranges(
     curves: Curves,
     nominal: Floats,
     computed: Parameters,
-    profiles: Profiles,
+    samples: Samples,
     findings: Findings,
 ) -> None:
     """Refuse a range that gives no slope, and say if one just misses a sample that was due."""
-    given = np.isfinite(ranges[:, 0])
+    profiles, given = samples.profiles, np.isfinite(ranges[:, 0])
     if refused := np.flatnonzero(np.isinf(ranges[:, 0])).tolist():
         findings.note(
             "slope-refused", f"On request, no slope was fitted: {listing(refused, profiles.name)}."
@@ -96,11 +97,11 @@ def check_ranges(
         return f"{profiles.name(index)}, from {ranges[index, 0]:g} to {ranges[index, 1]:g}"
 
     is_unfitted = (curves.count(computed.in_slope) == 0) & np.isnan(computed.rejected_r2)
-    if len(empty := np.flatnonzero(given & is_unfitted)):
+    if len(empty := np.flatnonzero(given & is_unfitted & ~samples.omitted)):
         findings.refuse(
             f"Some ranges of slopes have fewer than two positive values, or values that do not "
             f"fall: {listing(empty, described)}. Give the range in actual times, or None for no "
-            "slope."
+            f"slope, in {option('slopes')}."
         )
     findings.note(
         "slope-ranges", f"Slopes over given ranges: {listing(np.flatnonzero(given), described)}."

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from replicatebe import _checks
 from replicatebe._errors import InputError
 from replicatebe._files import output_path
 from replicatebe._findings import Severity, messages
@@ -22,6 +23,8 @@ from replicatebe.data.selection import Variant, vary
 from replicatebe.data.treatments import LETTERS, REFERENCE
 from replicatebe.io.cells import number
 from replicatebe.io.writing import write_csv, write_xpt
+from replicatebe.noncompartmental.result import NCA, as_computed, origin_of
+from replicatebe.report import _wide_files as wide
 from replicatebe.report._study_tables import Analysis, EndpointView, endpoints
 from replicatebe.report._two_stage import Staged, stages_read
 
@@ -39,20 +42,30 @@ LABELS = {
 }
 _MORE_LABELS = {"STAGE": "Stage", NOTES: "Checks, for replicatebe", DOUBTS: "Reservation"}
 _NUMBERS = ("PERIOD", "AVAL")
+_LAYOUTS = {"parameters": wide.wide_parameters, "concentrations": wide.wide_concentrations}
 
 
-def write_data(result: Analysis | Staged, path: str | os.PathLike[str]) -> None:
+def write_data(
+    result: Analysis | Staged | NCA, path: str | os.PathLike[str], *, layout: str | None = None
+) -> None:
     """Write the values that were analysed, and those that were left out with their reasons.
 
-    There is a row for each value. `read` and `assess` take the file as it is.
+    There is a row for each value. `read` and `assess` take the file as it is. The result of `nca`
+    gives one of FDA's two wide files, with a row for each profile.
 
     Args:
-        result: An assessment, one verdict of it, a fit, or an interim or final analysis.
+        result: An assessment, one verdict of it, a fit, an interim or final analysis, or an NCA.
         path: Ends in .xpt, for version 5 of SAS's transport format, or in .csv.
+        layout: For an NCA, "parameters" (the default) or "concentrations".
 
     Raises:
         InputError: The file cannot be written, or is the study's input. An earlier file is kept.
     """
+    if isinstance(result, NCA):
+        _write_wide(as_computed(result), path, layout or "parameters")
+        return
+    if layout is not None:
+        raise InputError("layout is for the result of nca; give that, or leave layout out.")
     if not isinstance(result, Analysis | Staged):
         raise InputError(
             f"A {type(result).__name__} holds no analysed values; give the result of assess or fit."
@@ -76,6 +89,17 @@ def write_data(result: Analysis | Staged, path: str | os.PathLike[str]) -> None:
         write_xpt(table, LABELS | _MORE_LABELS, target)
     else:
         write_csv(table.astype({"PERIOD": "Int64"} if "PERIOD" in table else {}), target)
+
+
+def _write_wide(result: NCA, path: str | os.PathLike[str], layout: str) -> None:
+    lay_out = _LAYOUTS[_checks.one_of("layout", layout, _LAYOUTS)]
+    target = output_path(path, [".xpt", ".csv"], [origin_of(result).file_sha256])
+    variables = lay_out(result, wide.treatment_codes([result]))
+    table = wide.table_of(variables)
+    if target.suffix.lower() == ".xpt":
+        write_xpt(table, {name: each.label for name, each in variables.items()}, target)
+    else:
+        write_csv(table, target)
 
 
 def _rows(endpoint: EndpointView) -> pd.DataFrame:
