@@ -55,7 +55,7 @@ def endpoints(name, scenario, changes, seed):
     random = np.random.default_rng(seed)
     if name == "crossover":
         times = random.lognormal(0.4, 0.35, len(table))
-        table["Tmax"] = SAMPLING_TIMES[np.abs(times[:, None] - SAMPLING_TIMES).argmin(axis=1)]
+        table["Tmax"] = nearest_sample(times)
     table["weight"] = random.normal(72, 9, scenario.n).round(1)[table["subject"] - 1]
     return table
 
@@ -97,6 +97,34 @@ def concentrations(subjects, seed):
     return table[(table["subject"] != 9) | (table["period"] < 4)]  # a dropout
 
 
+def three_treatments(subjects, seed):
+    """Draw a Williams study, in which B is like the Reference A, and C peaks higher."""
+    random = np.random.default_rng(seed)
+    subject, period = np.divmod(np.arange(3 * subjects), 3)
+    orders = random.permutation(["ABC", "BCA", "CAB", "ACB", "BAC", "CBA"] * (subjects // 6))
+    product = np.array([list(order) for order in orders]).ravel()
+    table = pd.DataFrame(
+        {
+            "subject": subject + 1,
+            "sequence": orders[subject],
+            "period": period + 1,
+            "treatment": product,
+        }
+    )
+    area = random.normal(0, 0.3, subjects)[subject] + random.normal(0, 0.14, len(table))
+    is_c = product == "C"
+    table["AUC"] = (820 * np.exp(area) * np.where(is_c, 1.06, 1)).round(1)
+    peak = area + random.normal(0, 0.13, len(table))
+    table["Cmax"] = (64 * np.exp(peak) * np.where(is_c, 1.2, 1)).round(2)
+    times = random.lognormal(np.where(is_c, 0.2, 0.5), 0.35)
+    table["Tmax"] = nearest_sample(times)
+    return table[(table["subject"] != 17) | (table["period"] < 3)]  # a dropout
+
+
+def nearest_sample(times):
+    return SAMPLING_TIMES[np.abs(times[:, None] - SAMPLING_TIMES).argmin(axis=1)]
+
+
 def write(name, title, table, **style):
     text = table.to_csv(index=False, na_rep="NA", lineterminator="\n", **style)
     (Path(__file__).parent / f"{name}.csv").write_text(f"# Simulated: {title}\n{text}", newline="")
@@ -110,4 +138,9 @@ if __name__ == "__main__":
         "concentrations in a full replicate; BLQ is under 0.5 ng/mL, and NS is no sample",
         concentrations(subjects=28, seed=22),
         float_format="%g",
+    )
+    write(
+        "three-treatments",
+        "two Tests, B and C, and the Reference A in a Williams design",
+        three_treatments(24, seed=16),
     )

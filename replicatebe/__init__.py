@@ -13,6 +13,7 @@ from replicatebe.engine.runtime import forks as _forks  # noqa: F401, to see eve
 if TYPE_CHECKING:
     from replicatebe import datasets, equivalence
     from replicatebe.analysis.assessment import Assessment, assess
+    from replicatebe.analysis.comparison import compare
     from replicatebe.analysis.fit import Fit, fit
     from replicatebe.analysis.verdict import Verdict
     from replicatebe.data.source import read
@@ -43,6 +44,7 @@ __all__ = [
     "__version__",
     "adjusted_alpha",
     "assess",
+    "compare",
     "datasets",
     "equivalence",
     "fit",
@@ -69,6 +71,7 @@ _HOMES = {
     "Verdict": "analysis.verdict",
     "adjusted_alpha": "planning.alpha",
     "assess": "analysis.assessment",
+    "compare": "analysis.comparison",
     "fit": "analysis.fit",
     "generate": "simulation.generator",
     "nca": "noncompartmental.analysis",

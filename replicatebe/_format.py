@@ -1,6 +1,7 @@
 """How numbers and text are printed."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -58,3 +59,9 @@ def pvalue(value: float) -> str:
 def capitalised(text: str) -> str:
     """Start with a capital, and leave the rest as it is."""
     return text[:1].upper() + text[1:]
+
+
+def joined(words: Iterable[str]) -> str:
+    """Join words as a sentence does: a, b and c."""
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last

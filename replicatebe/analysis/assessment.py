@@ -2,20 +2,27 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Unpack
 
 import pandas as pd
 
 from replicatebe import _format as show
-from replicatebe._document import Block, Bullets, PrintedTable, Row, Section, Text, as_text
+from replicatebe._document import NONE, Block, Bullets, PrintedTable, Row, Section, Text, as_text
 from replicatebe._errors import all_or_faults
 from replicatebe._findings import Finding, Severity, each_once, messages
 from replicatebe._plain import plain
+from replicatebe.analysis.descriptive import TmaxComparison, compare_tmax
 from replicatebe.analysis.explanations import deciding_criterion
+from replicatebe.analysis.fit import TREATMENTS
 from replicatebe.analysis.plan import AnalysisPlan, read_dataset
 from replicatebe.analysis.reservations import (
     Judged,
+    all_pass,
+    deciding,
     is_shown,
+    lacking_infinity,
+    other_arms,
     unassessed,
 )
 from replicatebe.analysis.verdict import (
@@ -28,6 +35,7 @@ from replicatebe.analysis.verdict import (
     remarks_on,
     title_of,
 )
+from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.selection import explaining_refusals
 from replicatebe.data.source import Frame
@@ -42,8 +50,8 @@ class Assessment(Mapping[str, Verdict]):
 
     @property
     def passed(self) -> bool:
-        """Whether every endpoint met its criteria."""
-        return all(verdict.passed for verdict in self.values())
+        """Whether some endpoints have a verdict, and every one of those met its criteria."""
+        return all_pass(self.values())
 
     @property
     def reservations(self) -> tuple[str, ...]:
@@ -65,6 +73,11 @@ class Assessment(Mapping[str, Verdict]):
         """The findings of all the endpoints."""
         return each_once(finding for verdict in self.values() for finding in verdict.findings)
 
+    @cached_property
+    def tmax(self) -> TmaxComparison | None:
+        """The medians and ranges of Tmax, if the table has it."""
+        return compare_tmax(verdict.evaluation.study for verdict in self.values())
+
     def table(self) -> pd.DataFrame:
         """Give a row for each endpoint."""
         rows = [
@@ -85,7 +98,8 @@ class Assessment(Mapping[str, Verdict]):
         }
         blocks: list[Block | Section] = [
             Text(f"{headline(verdicts)}.\n{outcomes(verdicts)}"),
-            _endpoint_table(verdicts),
+            endpoint_table({verdict.response: verdict for verdict in verdicts}),
+            tmax_table({"": self}),
             Bullets(said_once({v.response: v.reservations for v in verdicts}), "Reservations"),
             *(Bullets(texts, title) for title, texts in shared.items()),
         ]
@@ -107,6 +121,7 @@ class Assessment(Mapping[str, Verdict]):
             "reservations": list(self.reservations),
             "warnings": list(self.warnings),
             "findings": plain(self.findings),
+            "tmax": plain(self.tmax),
             "endpoints": endpoints,
         }
 
@@ -139,9 +154,10 @@ def assess(
     Args:
         data: The study's table, or the result of `nca`. It is not changed.
         rules: Each endpoint's rule, as in {"AUC": "ema", "Cmax": "ema-hvd"}. A `Rule` changes
-            alpha, the limits or the model.
+            alpha, the limits or the model. "supportive" gives an interval and no verdict.
         fixed: All the fixed effects of the rules' models, as in `fit`.
-        options: How to understand the table, as in `fit`.
+        options: How to understand the table, as in `fit`. With `potency`, as in {"T": 96.1,
+            "R": 101.8}, the corrected analysis decides, and each verdict has its `uncorrected`.
 
     Raises:
         InputError: The table cannot be analysed as given, or its design cannot support a rule.
@@ -149,10 +165,19 @@ def assess(
     """
     plan = AnalysisPlan.of(rules, fixed, options)
     studies = plan.analysis_sets(read_dataset(data, list(plan.rules), plan.options))
+    return assessment_of(plan, studies, list(other_arms(next(iter(studies.values())))))
+
+
+def assessment_of(
+    plan: AnalysisPlan, studies: Mapping[str, AnalysisSet], context: Sequence[Finding] = ()
+) -> Assessment:
+    """Judge each endpoint's analysis set. context: findings that concern them all."""
+    endpoints = [study.endpoint for study in studies.values()]
 
     def verdict_on(response: str) -> Verdict:
-        with explaining_refusals(studies[response]):
-            return judge(studies[response], plan.rules[response], plan.fixed)
+        study, rule = studies[response], plan.rules[response]
+        with explaining_refusals(study):
+            return judge(study, rule, plan.fixed, [*context, *lacking_infinity(endpoints, rule)])
 
     return Assessment(all_or_faults(plan.rules, verdict_on))
 
@@ -165,24 +190,28 @@ def headline(verdicts: Sequence[Judged]) -> str:
         {text for verdict in verdicts for text in messages(verdict.findings, Severity.RESERVATION)}
     )
     reserved = f", with {count} reservation{'s' * (count > 1)}" * bool(count)
-    if not all(verdict.passed for verdict in verdicts):
+    if not deciding(verdicts):
+        return "No endpoint has a verdict"
+    if not all_pass(verdicts):
         return f"Bioequivalence is NOT shown{reserved}"
-    *others, last = (verdict.response for verdict in verdicts)
-    names = f"{', '.join(others)} and {last}" if others else last
+    names = show.joined(dict.fromkeys(verdict.response for verdict in deciding(verdicts)))
     return f"The criteria are met for {names}{reserved}"
 
 
 def outcomes(verdicts: Sequence[Verdict]) -> str:
     """Give the sentences that go with the headline."""
     each = "; ".join(
-        f"{v.response} {'passes' if v.passed else 'fails'} under {v.rule}" for v in verdicts
+        f"{v.response} is only described"
+        if v.passed is None
+        else f"{v.response} {'passes' if v.passed else 'fails'} under {v.rule}"
+        for v in verdicts
     )
     return " ".join([f"{each}.", *still_unassessed(verdicts)])
 
 
 def still_unassessed(verdicts: Sequence[Judged]) -> list[str]:
     """Say what else a study needs, if all that was assessed has passed."""
-    lacking = unassessed(verdicts) if all(verdict.passed for verdict in verdicts) else []
+    lacking = unassessed(verdicts) if all_pass(verdicts) else []
     return [
         f"Bioequivalence needs a total AUC and a Cmax, and no {' or '.join(lacking)} was assessed."
     ] * bool(lacking)
@@ -214,10 +243,43 @@ def result_cells(verdict: Verdict) -> dict[str, str]:
     }
 
 
-def _endpoint_table(verdicts: Sequence[Verdict]) -> PrintedTable:
-    cells, levels = list(map(result_cells, verdicts)), {show.level_name(v.level) for v in verdicts}
+def endpoint_table(verdicts: Mapping[str, Verdict]) -> PrintedTable:
+    """Tabulate verdicts under their names, each with its uncorrected one beneath it."""
+    named = dict(with_uncorrected(verdicts))
+    levels = {show.level_name(verdict.level) for verdict in named.values()}
+    rows = []
+    for name, verdict in named.items():
+        cells = result_cells(verdict) | {"Endpoint": name}
+        cells["Interval"] += f" ({show.level_name(verdict.level)})" * (len(levels) > 1)
+        rows.append(Row(list(cells.values())))
     titles = {"Interval": levels.pop()} if len(levels) == 1 else {}
-    header = [titles.get(heading, heading) for heading in cells[0]]
-    return PrintedTable(
-        "results", "", header, "l" * len(header), [Row([*row.values()]) for row in cells]
-    )
+    header = [titles.get(heading, heading) for heading in cells]
+    note = UNCORRECTED_NOTE * (len(named) > len(verdicts))
+    return PrintedTable("results", "", header, "l" * len(header), rows, note)
+
+
+UNCORRECTED_NOTE = "The corrected analysis decides; the uncorrected one is given beside it."
+
+
+def with_uncorrected(verdicts: Mapping[str, Verdict]) -> Iterator[tuple[str, Verdict]]:
+    """Follow each verdict with its uncorrected one, if it has one."""
+    for name, verdict in verdicts.items():
+        yield name, verdict
+        if verdict.uncorrected is not None:
+            yield f"{name}, uncorrected", verdict.uncorrected
+
+
+def tmax_table(assessments: Mapping[str, Assessment]) -> PrintedTable:
+    """Tabulate Tmax by its medians and ranges. The keys name the rows, if there are several."""
+    rows = []
+    for name, assessment in assessments.items():
+        if tmax := assessment.tmax:
+            ranges = [
+                f"{each.median:.4g} ({each.minimum:.4g} to {each.maximum:.4g}), n = {each.n}"
+                for each in tmax.statistics.itertuples()
+            ]
+            ratio = NONE if tmax.ratio is None else show.percent(tmax.ratio)
+            rows.append(Row([name or "Tmax", *ranges, f"{tmax.difference:.4g}", ratio]))
+    header = ["", *TREATMENTS.values(), "Difference", "Ratio"]
+    caption = "Tmax as median (range), and the comparison of the medians"
+    return PrintedTable("tmax", caption, header, "lrrrr", rows, style="dense")

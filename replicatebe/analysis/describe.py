@@ -26,10 +26,10 @@ _TREATMENTS = ("Test", "Reference")
 
 def design_line(design: Design) -> str:
     """Describe the design in one line."""
-    sizes = ", ".join(f"{count} {name}" for name, count in design.sequences.items())
+    sizes = ", ".join(f"{count} {design.spelled(name)}" for name, count in design.sequences.items())
     groups = f" in {len(design.groups)} groups" if design.groups else ""
     return (
-        f"Design {design.name}: {design.subjects} subjects ({sizes}){groups}, "
+        f"Design {design.title}: {design.subjects} subjects ({sizes}){groups}, "
         f"{design.observations} values, {design.missing} missing"
     )
 

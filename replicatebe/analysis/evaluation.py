@@ -41,9 +41,9 @@ class Evaluation:
     fit: Fit | None  # None if it failed, and the decision does not need it
 
     @property
-    def passed(self) -> bool:
-        """Whether every criterion is met."""
-        return bool(self.decision.passed[0])
+    def passed(self) -> bool | None:
+        """Whether every criterion is met; None for a supportive endpoint, which has none."""
+        return bool(self.decision.passed[0]) if regulation(self.rule).decides else None
 
     @property
     def scaled(self) -> bool:

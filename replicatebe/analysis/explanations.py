@@ -9,14 +9,22 @@ import pandas as pd
 
 from replicatebe import _format as show
 from replicatebe._arrays import Bools
+from replicatebe._document import NONE
 from replicatebe._findings import Finding, note, warning
 from replicatebe.analysis.describe import listed
 from replicatebe.analysis.evaluation import ESTIMATES, Evaluation
 from replicatebe.analysis.outliers import Outliers
 from replicatebe.data.analysis_set import AnalysisSet
+from replicatebe.data.profile_checks import Guideline
 from replicatebe.models.inference import Difference, chi2_quantile, cv_from_variance, f_quantile
 from replicatebe.rules.decisions import Criterion, Quantity, limits_at
-from replicatebe.rules.regulations import EXPANSION, EXPANSION_SWITCH, FDA_NTI_SD_RATIO, FDA_SWITCH
+from replicatebe.rules.regulations import (
+    EXPANSION,
+    EXPANSION_SWITCH,
+    FDA_NTI_SD_RATIO,
+    FDA_SWITCH,
+    REGULATIONS,
+)
 from replicatebe.rules.rule import Rule, regulation
 
 _SIGNS = {">=": "≥", "<=": "≤"}
@@ -41,6 +49,8 @@ def branch(evaluation: Evaluation, chosen: Rule) -> str:
         evaluation.estimates.reference.variance[0],
     )
     guideline, scaled = regulation(rule), evaluation.scaled
+    if not guideline.decides:
+        return "This endpoint has an estimate and an interval, and no verdict."
     limits = show.span((decision.limits[0][0], decision.limits[1][0]), guideline.decimals)
     if guideline.procedure == "estimate":
         return (
@@ -55,7 +65,7 @@ def branch(evaluation: Evaluation, chosen: Rule) -> str:
         why = "This rule does not scale"
         if rule.name != chosen.name:
             why = "This rule widens the limits for total AUC only in a four-period full replicate"
-        elif guideline.exceptions:
+        elif REGULATIONS[rule.name].scales:
             why = "This rule never widens the limits for total AUC"
         return f"{why}: the interval must lie within {limits}."
     swr, cv = math.sqrt(variance), float(cv_from_variance(variance))
@@ -135,6 +145,8 @@ def printed_criteria(evaluation: Evaluation) -> Iterator[PrintedCriterion]:
 
 def deciding_criterion(evaluation: Evaluation) -> str:
     """Name the first criterion that is not met, or else the rule's main one."""
+    if evaluation.passed is None:
+        return NONE
     first = min(
         printed_criteria(evaluation),
         key=lambda each: (each.met, each.met and each.quantity is not Quantity.HOWE_BOUND),
@@ -185,16 +197,22 @@ def notes(evaluation: Evaluation, chosen: Rule) -> Iterator[Finding]:
             "lacking-a-treatment",
             f"Of the {len(study.subjects)} in the ratio's model, {len(lacking)} lack Test or "
             f"Reference, and do not count as evaluable: {listed(lacking)}."
-            + " EMA's wording leaves them out: require_both."
-            * (not guideline.fda),
+            + f" The wording of {guideline.guideline or Guideline.EMA} would leave them out, as a "
+            "sensitivity analysis does." * (guideline.decides and not guideline.fda),
         )
     if guideline.caveat:
         yield note("caveat", guideline.caveat)
+    if chosen.name == "ema" and study.design.kind != "replicate":
+        yield note(
+            "m13a-governs",
+            "In the EU, ICH M13A has governed such studies since 25 January 2025. The rule m13a "
+            "gives the same figures and cites that text.",
+        )
     if guideline.exceptions and evaluation.rule.endpoint is None:
         other = guideline.exceptions[0][0]
         yield note(
             "kind-unknown",
-            f"{chosen.name} does not widen the limits for {other}, and {study.response!r} was "
+            f"{chosen.name} treats {other} differently, and {study.response!r} was "
             f"taken for another endpoint. If it is {other}, say Rule({chosen.name!r}, "
             f"endpoint={other!r}), or {chosen.name}:{other} on the command line.",
         )

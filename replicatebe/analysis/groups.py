@@ -10,6 +10,7 @@ import pandas as pd
 from replicatebe import _format as show
 from replicatebe._errors import ConvergenceError, InputError
 from replicatebe._plain import public_fields
+from replicatebe.analysis.descriptive import statistics_by, values_of
 from replicatebe.analysis.evaluation import converged_fit
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.models.choice import Method
@@ -28,6 +29,7 @@ class Groups:
     column: str
     method: str
     ratios: pd.DataFrame  # group, subjects, ratio, lower, upper; NaN where a group has no estimate
+    statistics: pd.DataFrame  # of all the values, by group and treatment
     f: float | None  # None, like the next three, unless two groups have an estimate
     df_numerator: int | None
     df: float | None
@@ -104,6 +106,7 @@ def _compared(
         column=study.reading.columns["group"],
         method=method.title,
         ratios=table,
+        statistics=statistics_by(values_of(study), "group"),
         f=test.f if test else None,
         df_numerator=test.df_numerator if test else None,
         df=test.df if test else None,

@@ -3,11 +3,20 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Protocol, cast
+from typing import Protocol, TypeVar, cast
 
 import numpy as np
 
-from replicatebe._findings import Citation, Finding, Severity, cited, listing, reservation, warning
+from replicatebe._findings import (
+    Citation,
+    Finding,
+    Severity,
+    cited,
+    listing,
+    note,
+    reservation,
+    warning,
+)
 from replicatebe.analysis.evaluation import ESTIMATES, Evaluation, as_batch
 from replicatebe.analysis.groups import Groups
 from replicatebe.analysis.sensitivity import Sensitivity, SensitivityAnalysis, figures_of
@@ -15,7 +24,7 @@ from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.data.endpoints import Endpoint, Kind
 from replicatebe.data.exclusions import Route
 from replicatebe.data.names import is_stage_column
-from replicatebe.data.profile_checks import CHECKS
+from replicatebe.data.profile_checks import CHECKS, Guideline
 from replicatebe.data.restoration import restoring, unusable_exclusions
 from replicatebe.data.selection import Variant
 from replicatebe.io.cells import BELOW_LIMIT, folded, text
@@ -31,23 +40,37 @@ class Judged(Protocol):
     @property
     def response(self) -> str: ...
     @property
-    def passed(self) -> bool: ...
+    def passed(self) -> bool | None: ...
     @property
     def endpoint(self) -> Endpoint: ...
     @property
     def findings(self) -> tuple[Finding, ...]: ...
 
 
+AnyJudged = TypeVar("AnyJudged", bound=Judged)
+
+
+def deciding(verdicts: Iterable[AnyJudged]) -> list[AnyJudged]:
+    """Pass over the supportive endpoints."""
+    return [verdict for verdict in verdicts if verdict.passed is not None]
+
+
+def all_pass(verdicts: Iterable[Judged]) -> bool:
+    """Say whether there are deciding endpoints, and all of them met their criteria."""
+    return {verdict.passed for verdict in deciding(verdicts)} == {True}
+
+
 def is_shown(verdicts: Collection[Judged]) -> bool:
     """Say whether a total AUC and a Cmax were assessed, and all passed without reservation."""
     severities = {finding.severity for verdict in verdicts for finding in verdict.findings}
-    passed = all(verdict.passed for verdict in verdicts)
-    return passed and Severity.RESERVATION not in severities and not unassessed(verdicts)
+    return (
+        all_pass(verdicts) and Severity.RESERVATION not in severities and not unassessed(verdicts)
+    )
 
 
 def unassessed(verdicts: Collection[Judged]) -> list[str]:
     """Name the kinds of endpoint that bioequivalence needs and that the study lacks."""
-    kinds = {verdict.endpoint.kind for verdict in verdicts}
+    kinds = {verdict.endpoint.kind for verdict in deciding(verdicts)}
     return [kind for kind in REQUIRED_KINDS if kind not in kinds]
 
 
@@ -60,12 +83,12 @@ def as_judged(endpoint: Endpoint, rule: Rule) -> Endpoint:
     )
 
 
-def as_warnings(findings: Iterable[Finding]) -> list[Finding]:
-    """Lower reservations to warnings, for an endpoint that fails however they are settled.
+def as_warnings(findings: Iterable[Finding], could_pass: bool = True) -> list[Finding]:
+    """Lower reservations to warnings, for an endpoint that fails or has no verdict.
 
-    Those on a profile that is hardly possible stay, since its true values might pass.
+    If it could pass, those on a profile that is hardly possible stay, as its true values might.
     """
-    stay = {code for code, check in CHECKS.items() if check.analysis_without}
+    stay = {code for code, check in CHECKS.items() if check.analysis_without and could_pass}
     return [
         replace(each, severity=Severity.WARNING)
         if each.severity is Severity.RESERVATION and each.code not in stay
@@ -77,12 +100,14 @@ def as_warnings(findings: Iterable[Finding]) -> list[Finding]:
 def exclusions_asked(study: AnalysisSet) -> Iterator[Finding]:
     """Name the periods that a guideline asks to leave out, and that were analysed."""
     records = study.observations.response.records
+    texts = study.observations.dataset.guidelines or (Guideline.EMA, Guideline.M13A)
     for code, check in CHECKS.items():
         if check.exclusion_asked and len(rows := study.flagged_by(code)):
             yield reservation(
                 "exclusion-asked",
-                f"EMA and ICH M13A ask that a period with a {check.as_reason} be left out, and "
-                f"{len(rows)} such {'was' if len(rows) == 1 else 'were'} analysed. Add "
+                f"{' and '.join(texts)} ask{'s' * (len(texts) == 1)} that a period with a "
+                f"{check.as_reason} be left out, and {len(rows)} such "
+                f"{'was' if len(rows) == 1 else 'were'} analysed. Add "
                 "{omit:--omit}.",
                 records.cite_profiles(rows),
                 omit={records.omit_key(row): check.as_reason for row in rows},
@@ -93,7 +118,7 @@ def overturning(primary: Evaluation, results: Iterable[Sensitivity]) -> Iterator
     """Name each sensitivity analysis that gives the other verdict, or none for other values."""
     for analysis, other, problem in results:
         if other is None and analysis.variant and analysis.variant.group is None:
-            yield not_computed(analysis, problem, primary.passed)
+            yield not_computed(analysis, problem, bool(primary.passed))
         if other is None or other.passed == primary.passed or not analysis.can_object:
             continue
         digits = regulation(primary.rule).decimals + 2 * (analysis.rounding == "neither")
@@ -230,9 +255,13 @@ def outside_the_guidance(primary: Evaluation, chosen: Rule) -> Iterator[Finding]
     if as_judged(primary.study.endpoint, chosen).kind == "Tmax":
         yield reservation(
             "tmax",
-            f"{name} does not cover Tmax, whose values are not log-normal; see "
-            "replicatebe.equivalence for a rank test.",
+            "Tmax is not log-normal, so a ratio of geometric means does not suit it. The "
+            "guidelines compare its medians and ranges, which the result gives.",
         )
+    if not guideline.decides:
+        return
+    if guideline.guideline is Guideline.M13A:
+        yield from _beyond_m13a(primary.study)
     is_special = primary.scaled or guideline.needs_swt
     if is_special and guideline.designs and design.name not in guideline.designs:
         message = (
@@ -255,6 +284,45 @@ def outside_the_guidance(primary: Evaluation, chosen: Rule) -> Iterator[Finding]
     if low < guideline.limits[0] or high > guideline.limits[1]:
         message = "The limits {limits:span} are wider than {allowed:span}."
         yield reservation("limits-too-wide", message, limits=(low, high), allowed=guideline.limits)
+
+
+def _beyond_m13a(study: AnalysisSet) -> Iterator[Finding]:
+    if any(each.code == "nominal-times-used" for each in study.reading.findings):
+        yield reservation(
+            "nominal-times",
+            "ICH M13A asks for parameters from the actual sampling times, and only the nominal "
+            "ones were given.",
+        )
+    if study.design.kind == "replicate":
+        yield note(
+            "replicate-design",
+            "ICH M13A is written for designs without replication. Its limits were applied to this "
+            "one, with all effects fixed.",
+        )
+
+
+def other_arms(study: AnalysisSet) -> Iterator[Finding]:
+    """Say that one pair of several products was judged as if it were the only one."""
+    if others := study.other_treatments:
+        yield warning(
+            "other-arms",
+            "The study also has {others:list}, and no adjustment was made for several "
+            "comparisons. If any one Test may pass, use compare with the protocol's multiplicity.",
+            others=others,
+        )
+
+
+def lacking_infinity(endpoints: Iterable[Endpoint], rule: Rule) -> Iterator[Finding]:
+    """Say if a single dose is judged for FDA without the area to infinity, or one in its place."""
+    totals = [each for each in endpoints if each.kind == "AUC"]
+    if regulation(rule).fda and not any(
+        each.interval or each.area_end in ("infinity", "tau") for each in totals
+    ):
+        yield note(
+            "no-auc-infinity",
+            "After a single dose FDA lists the AUC to infinity beside AUC(0-t) and Cmax, and no "
+            "endpoint that is known to be that area was assessed.",
+        )
 
 
 def disagreement(study: AnalysisSet, groups: Groups | None) -> Iterator[Finding]:

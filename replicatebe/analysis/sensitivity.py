@@ -38,6 +38,12 @@ class SensitivityAnalysis:
     is_needed: bool = False  # so is a failure to compute it
 
     @property
+    def is_uncorrected(self) -> bool:
+        """Whether it undoes a correction, for potency or for the baseline."""
+        variant = self.variant or Variant()
+        return variant.without_potency or bool(variant.rival and variant.rival.is_uncorrected)
+
+    @property
     def refits(self) -> bool:
         """Whether it changes more than the rounding."""
         return self.rounding == "estimates"
@@ -55,7 +61,8 @@ def sensitivity_analyses(primary: Evaluation, chosen: Rule) -> Iterator[Sensitiv
     """List those that apply to a study. chosen: the rule as the user gave it."""
     yield from of_values(primary.study)
     yield from _of_subjects(primary)
-    yield from _of_comparison(primary, chosen)
+    if primary.passed is not None:
+        yield from _of_comparison(primary, chosen)
     yield from _of_model(primary)
 
 
@@ -128,9 +135,21 @@ def of_values(study: AnalysisSet) -> Iterator[SensitivityAnalysis]:
 
     for rival in observations.annotations.rivals:
         values = rival.values.get(observations.endpoint.parameter, observations.values)
-        if not np.array_equal(values, observations.values, equal_nan=True):
+        differs = not np.array_equal(values, observations.values, equal_nan=True)
+        if differs or (rival.is_uncorrected and observations.endpoint.parameter in rival.values):
             variant = Variant(rival=rival, restored=everything if rival.restores else ())
-            yield SensitivityAnalysis(rival.code, rival.description, variant)
+            yield SensitivityAnalysis(
+                rival.code, rival.description, variant, can_object=not rival.is_uncorrected
+            )
+
+    if (potency := study.reading.potency) and potency.corrected:
+        # Between close batches it is the correction that a regulator could refuse.
+        yield SensitivityAnalysis(
+            "without-potency",
+            "without the correction for potency",
+            Variant(without_potency=True),
+            can_object=not potency.is_apart,
+        )
 
     for code, check in CHECKS.items():
         applies = check.analysis_without and study.endpoint.kind not in check.spares

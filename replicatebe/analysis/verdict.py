@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from replicatebe import _checks
 from replicatebe import _format as show
-from replicatebe._document import Block, Bullets, PrintedTable, Row, Text, as_text
+from replicatebe._document import NONE, Block, Bullets, PrintedTable, Row, Text, as_text
 from replicatebe._errors import InputError
 from replicatebe._findings import Finding, Severity, each_once, messages, notes_in, warnings_in
 from replicatebe._format import capitalised
@@ -58,7 +58,7 @@ class Verdict:
 
     response: str
     rule: Rule
-    passed: bool  # the criteria alone
+    passed: bool | None  # the criteria alone; None for a supportive endpoint
     scaled: bool
     branch: str  # which branch of the rule was taken, and why
     method: str  # what gave the ratio and its interval
@@ -83,6 +83,8 @@ class Verdict:
     sensitivity: pd.DataFrame  # a row for each sensitivity analysis
     outliers: Outliers | None
     groups: Groups | None
+    # The verdict without the correction for potency, or if there is none, for the baseline.
+    uncorrected: "Verdict | None"
     fit: Fit | None  # on FDA's scaled branch it is supporting only, and None if it failed
     design: Design
     reading: Reading
@@ -119,14 +121,19 @@ class Verdict:
         return as_text([Text(title_of(self)), reserved, *decision_blocks(self), *remarks])
 
     def __bool__(self) -> bool:
-        return self.passed
+        return bool(self.passed)
 
     def __repr__(self) -> str:
         return self.summary()
 
 
-def judge(study: AnalysisSet, rule: Rule, fixed: str | None) -> Verdict:
-    """Give the verdict, or refuse a study that lacks an estimate which the rule needs."""
+def judge(
+    study: AnalysisSet, rule: Rule, fixed: str | None, context: Sequence[Finding] = ()
+) -> Verdict:
+    """Give the verdict, or refuse a study that lacks an estimate which the rule needs.
+
+    context: the findings that only the other endpoints and comparisons could show.
+    """
     evaluation = evaluate(study, for_endpoint(rule, study.endpoint, study.design.sequences), fixed)
     guideline, decision = regulation(evaluation.rule), evaluation.decision
     variances = [
@@ -148,7 +155,10 @@ def judge(study: AnalysisSet, rule: Rule, fixed: str | None) -> Verdict:
         rounding = next(place for place, each in enumerate(results) if not each.analysis.refits)
         results.insert(rounding, Sensitivity(analysis, without))
     groups = _groups(evaluation)
-    findings, cautions = _findings(evaluation, rule, results, outliers, groups)
+    findings, cautions = _findings(evaluation, rule, results, outliers, groups, context)
+    uncorrected = [
+        each.evaluation for each in results if each.analysis.is_uncorrected and each.evaluation
+    ]
     estimate, se, df = (float(array[0]) for array in decision.difference)
     bound = _optional(decision.howe_bound)
     contrast = [float(array[0]) for array in evaluation.estimates.contrast]
@@ -181,6 +191,7 @@ def judge(study: AnalysisSet, rule: Rule, fixed: str | None) -> Verdict:
         sensitivity=sensitivity_table(results),
         outliers=outliers,
         groups=groups,
+        uncorrected=judge(uncorrected[-1].study, rule, fixed) if uncorrected else None,
         fit=evaluation.fit,
         design=study.design,
         reading=study.reading,
@@ -198,28 +209,33 @@ def _findings(
     results: list[Sensitivity],
     outliers: Outliers | None,
     groups: Groups | None,
+    context: Sequence[Finding],
 ) -> tuple[tuple[Finding, ...], list[Finding]]:
     """Gather all the findings, and apart from them those that are printed as warnings too."""
     study, fit = evaluation.study, evaluation.fit
     cautions = [
         *(fit.findings if fit and not evaluation.by_contrast else study.reading.findings),
         *(fit.matrices.findings if fit else ()),
+        *context,
         *not_restored(study),
         *too_many_without_exposure([study]),
         *unadjusted_stages(study, chosen),
-        *too_few_subjects(evaluation, chosen),
+        *(too_few_subjects(evaluation, chosen) if evaluation.passed is not None else ()),
         *outside_the_guidance(evaluation, chosen),
         *explanations.outlier_warnings(evaluation, outliers),
     ]
     of_sensitivity = list(overturning(evaluation, results))
     objections = [each for each in of_sensitivity if each.severity is Severity.RESERVATION]
     cautions += [each for each in of_sensitivity if each not in objections]
-    if evaluation.passed or objections:
+    asked = list(exclusions_asked(study))
+    if evaluation.passed is None:
+        asked, cautions = [], as_warnings([*asked, *cautions], could_pass=False)
+    elif evaluation.passed or objections:
         objections += disagreement(study, groups)
     else:
         cautions = as_warnings(cautions)
     notes = explanations.notes(evaluation, chosen)
-    return each_once([*exclusions_asked(study), *objections, *cautions, *notes]), cautions
+    return each_once([*asked, *objections, *cautions, *notes]), cautions
 
 
 def _groups(evaluation: Evaluation) -> Groups | None:
@@ -239,14 +255,19 @@ def _optional(values: np.ndarray) -> float | None:
     return None if np.isnan(values[0]) else float(values[0])
 
 
-def outcome(passed: bool) -> str:
+def outcome(passed: bool | None) -> str:
     """Name a verdict."""
-    return "PASS" if passed else "FAIL"
+    return NONE if passed is None else "PASS" if passed else "FAIL"
+
+
+def judgement(verdict: Verdict, rule: object) -> str:
+    """Say how an endpoint fared under a rule, as in "PASS under ema"."""
+    return "no verdict" if verdict.passed is None else f"{outcome(verdict.passed)} under {rule}"
 
 
 def title_of(verdict: Verdict) -> str:
     """Name the endpoint with its verdict, and on a second line the rule in full."""
-    title = f"{verdict.response}: {outcome(verdict.passed)} under {verdict.rule}"
+    title = f"{verdict.response}: {judgement(verdict, verdict.rule)}"
     return f"{title}\n{regulation(verdict.rule).title}"
 
 
@@ -286,16 +307,17 @@ def printed_sensitivity_table(verdict: Verdict) -> PrintedTable:
         if row.problem:
             problems.append(f"Not computed {row.reading}: {row.problem}")
             continue
-        limits = show.span((row.limit_lower, row.limit_upper), decimals)
+        passed = None if verdict.passed is None else bool(row.passed)
+        limits = NONE if passed is None else show.span((row.limit_lower, row.limit_upper), decimals)
         cells = [
             capitalised(row.reading),
             str(row.subjects),
             show.percent(row.ratio, decimals),
             show.span((row.lower, row.upper), decimals),
             limits if np.isnan(row.howe_bound) else f"Howe {show.significant(row.howe_bound)}",
-            outcome(row.passed),
+            outcome(passed),
         ]
-        rows.append(Row(cells, "alert" * int(row.passed != verdict.passed)))
+        rows.append(Row(cells, "alert" * (passed != verdict.passed)))
     header = ["Analysis", "n", "Ratio", show.level_name(verdict.level), "Criterion", "Verdict"]
     caption = f"{verdict.response}: sensitivity analyses"
     return PrintedTable("sensitivity", caption, header, "lrrrrr", rows, "\n".join(problems))

@@ -6,10 +6,43 @@ from typing import Annotated, Any
 import typer
 
 import replicatebe as rbe
+from replicatebe._errors import InputError
 from replicatebe._files import output_path
 from replicatebe.cli import rule_options as flags
+from replicatebe.cli.builders import built_from
 from replicatebe.cli.output import FAILED, Json, Report, WriteData, answer, warn
 from replicatebe.cli.study_options import File, Nca, endpoints_of, with_study_options
+
+
+def _rules(
+    endpoints: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="ENDPOINT=RULE...",
+            help=f"As in AUC=fda. Rules: {flags.RULES}; supportive gives no verdict. Where a name "
+            "does not say what the endpoint is, add :AUC, :pAUC or :Cmax to the rule.",
+        ),
+    ],
+    alpha: flags.Alpha = 0.05,
+    limits: flags.Limits = None,
+    model: flags.Model = None,
+    df: flags.Df = None,
+    covariance: flags.Covariance = None,
+    within: flags.Within = None,
+    require_both: flags.RequireBoth = False,
+) -> dict[str, "rbe.Rule"]:
+    changes = {
+        "model": model,
+        "df": df,
+        "covariance": covariance,
+        "within": within,
+        "alpha": alpha,
+        "require_both": require_both,
+    }
+    return {
+        endpoint: flags.named_rule(name, limits=None if name == "supportive" else limits, **changes)
+        for endpoint, name in flags.endpoint_rules(endpoints).items()
+    }
 
 
 @with_study_options
@@ -42,44 +75,65 @@ def fit(
 
 
 @with_study_options
+@built_from(rules=_rules)
 def assess(
     file: File,
     read: Any,
     options: Any,
     nca_options: Any,
-    endpoints: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="ENDPOINT=RULE...",
-            help=f"As in AUC=fda. Rules: {flags.RULES}. Where a name does not say what the "
-            "endpoint is, add :AUC, :pAUC or :Cmax to the rule.",
-        ),
-    ],
+    rules: Any,
     json: Json = False,
     nca: Nca = False,
     report: Report = None,
     write_data: WriteData = None,
-    alpha: flags.Alpha = 0.05,
-    limits: flags.Limits = None,
-    model: flags.Model = None,
-    df: flags.Df = None,
-    covariance: flags.Covariance = None,
-    within: flags.Within = None,
     fixed: flags.Fixed = None,
-    require_both: flags.RequireBoth = False,
 ) -> None:
     """Give a regulator's verdict on each endpoint. The exit status is 0 whatever the verdict."""
-    method = {"model": model, "df": df, "covariance": covariance, "within": within}
-    rules = {
-        endpoint: flags.named_rule(
-            name, limits=limits, alpha=alpha, require_both=require_both, **method
-        )
-        for endpoint, name in flags.endpoint_rules(endpoints).items()
-    }
     (data,), options = endpoints_of([read(file)], options, nca, nca_options)
     result = rbe.assess(data, rules, fixed=fixed, **options)
     values = write_data, lambda path: rbe.write_data(result, path)
     answer(result, json, report, values, warnings=result.warnings)
+
+
+@with_study_options
+@built_from(rules=_rules)
+def compare(
+    file: File,
+    read: Any,
+    options: Any,
+    nca_options: Any,
+    rules: Any,
+    pair: Annotated[
+        list[str],
+        typer.Option(metavar="TEST/REFERENCE", help="A pair of labels, such as B/A. Repeatable."),
+    ],
+    multiplicity: Annotated[
+        str | None,
+        typer.Option(
+            metavar="AIM",
+            help="all pairs must pass; each is separate; a fixed order; or any may pass, by "
+            "bonferroni or holm.",
+        ),
+    ] = None,
+    json: Json = False,
+    nca: Nca = False,
+    report: Report = None,
+    fixed: flags.Fixed = None,
+) -> None:
+    """Give the verdicts on several Tests or References, each pair without the other arms."""
+    if named := options.keys() & {"test", "reference"}:
+        raise InputError(f"--pair names the products; leave out --{min(named)}.")
+    (data,), options = endpoints_of([read(file)], options, nca, nca_options)
+    result = rbe.compare(data, rules, list(map(_pair, pair)), multiplicity, fixed=fixed, **options)
+    answer(result, json, report, warnings=result.warnings)
+
+
+def _pair(written: str) -> tuple[str, str]:
+    for mark in ":,/":  # a slash last, since a label such as 5 mg/mL may hold one
+        if written.count(mark) == 1:
+            test, _, reference = written.partition(mark)
+            return test, reference
+    raise InputError(f"--pair is {written!r}; write Test and Reference as B/A, or as B:A.")
 
 
 @with_study_options

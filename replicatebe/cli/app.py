@@ -35,6 +35,7 @@ for command in (
     analysis.demo,
     analysis.fit,
     analysis.assess,
+    analysis.compare,
     analysis.nca,
     planning.power,
     planning.sample_size,

@@ -8,7 +8,8 @@ import replicatebe as rbe
 from replicatebe._errors import InputError
 
 RULES = (
-    "fda, fda-hvd, fda-nti, fda-hvnti, ema, ema-hvd, ema-nti, who-hvd, hc-hvd, gcc-fixed or custom"
+    "m13a, fda, fda-hvd, fda-nti, fda-hvnti, ema, ema-hvd, ema-nti, who-hvd, hc-hvd, hc-nti, "
+    "gcc-hvd, gcc-fixed or custom"
 )
 PANEL = "Model and rule"
 

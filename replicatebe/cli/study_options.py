@@ -106,6 +106,8 @@ def _study_options(options: dict[str, Any]) -> dict[str, Any]:
         options["omit"] = _omissions(options["omit"])
     if "where" in options:
         options["where"] = _conditions(options["where"])
+    if "potency" in options:
+        options["potency"] = _contents(options["potency"])
     for name in ("test", "reference"):
         if len(options.get(name, ())) == 1:
             options[name] = options[name][0]
@@ -187,3 +189,15 @@ def _omissions(pairs: list[str]) -> dict[str, str]:
             )
         omit[whom] = f"{omit[whom]}; {reason}" if whom in omit else reason
     return omit
+
+
+def _contents(pairs: list[str]) -> dict[str, float]:
+    contents: dict[str, float] = {}
+    for pair in pairs:
+        match = re.fullmatch(rf"(.+)={_NUMBER}%?", pair)
+        if not match or match[1] in contents:
+            raise InputError(
+                f"--potency is {pair!r}; give each label once, as in --potency T=96.1."
+            )
+        contents[match[1]] = float(match[2])
+    return contents

@@ -18,7 +18,9 @@ from replicatebe.data.dataset import Dataset, Response
 from replicatebe.data.endpoints import Endpoint
 from replicatebe.data.exclusions import Omission
 from replicatebe.data.lookalikes import UnmodelledColumn
+from replicatebe.data.potency import Potency, correction
 from replicatebe.data.source import Origin
+from replicatebe.data.treatments import LETTERS, REFERENCE
 from replicatebe.io.cells import BLANK, Column, Level, number, text
 from replicatebe.io.table import Table
 
@@ -35,6 +37,18 @@ class Design:
     subjects: int
     observations: int
     missing: int  # doses of Test or Reference that these subjects have no value for
+    # With more than two treatments, the user's label for each letter of the sequences.
+    labels: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
+
+    def spelled(self, sequence: str) -> str:
+        """Write a sequence, or one letter of it, as the user does."""
+        doses = [self.labels.get(letter, letter) for letter in sequence]
+        return ("" if all(len(dose) == 1 for dose in doses) else "-").join(doses)
+
+    @property
+    def title(self) -> str:
+        """The name, with the user's own labels."""
+        return self.name if self.kind == "parallel" else "|".join(map(self.spelled, self.sequences))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +77,7 @@ class Reading:
     log_base: str | None  # of the logs that the column held: "ln", "log10" or "log2"
     excluded: tuple[Exclusion, ...]
     omitted: tuple[Omission, ...]
+    potency: Potency | None
     findings: tuple[Finding, ...]
 
     @property
@@ -121,6 +136,18 @@ class AnalysisSet:
     def origin(self) -> Origin:
         """Where they came from."""
         return self.observations.dataset.origin
+
+    @property
+    def other_treatments(self) -> list[str]:
+        """The labels of the table's treatments that are neither Test nor Reference."""
+        treatment = self.observations.response.records.treatment
+        labels = dict.fromkeys([*self.doses, *(treatment.names if treatment else ())])
+        return [label for label in labels if self.doses.get(label, len(LETTERS)) > REFERENCE]
+
+    @property
+    def measured(self) -> Floats:
+        """The log values before any correction for potency."""
+        return self.values - np.log(correction(self.reading.potency, self.test))
 
     def flagged_by(self, check: str) -> Ints:
         """Give the rows with an analysed value whose profile a check of `nca` has flagged."""

@@ -35,6 +35,9 @@ class Rival(NamedTuple):
     description: str  # words to follow "would pass"
     values: Mapping[str, Floats]  # by parameter, for each row
     restores: bool = False  # it has the excluded samples, so the excluded rows go with it
+    is_uncorrected: bool = (
+        False  # it keeps the baseline, and is reported but is no rival in earnest
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,6 +50,7 @@ class Annotations:
     rivals: tuple[Rival, ...] = ()
     unchosen: Bools | None = None  # the rows that `where` left out
     doubts: tuple[str, ...] = ()  # reservations that cannot be found again from the table
+    dose_time: float = 0  # on the clock of the parameters that are times
 
     def take(self, rows: Ints) -> "Annotations":
         """Keep some rows."""
@@ -80,8 +84,8 @@ def as_columns(
         if endpoint and not _speaks_for_itself(endpoint, primary):
             for each in notes:
                 each.setdefault("raw", {})[name] = endpoint.kind
-        for _, description, by_parameter, _ in annotations.rivals:
-            other = by_parameter.get(name, primary)
+        for rival in (each for each in annotations.rivals if not each.is_uncorrected):
+            other, description = rival.values.get(name, primary), rival.description
             for row in np.flatnonzero(~np.isclose(other, primary, 1e-9, 0, equal_nan=True)):
                 figure = plain(float(f"{other[row]:.10g}"))
                 notes[row].setdefault("rivals", {}).setdefault(name, {})[description] = figure

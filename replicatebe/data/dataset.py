@@ -28,6 +28,7 @@ from replicatebe.data.flags import known_flags
 from replicatebe.data.layouts import one_parameter
 from replicatebe.data.names import INTERVAL, INTERVAL_ENDS, STUDY_PART
 from replicatebe.data.options import StudyOptions, as_list
+from replicatebe.data.profile_checks import Guideline
 from replicatebe.data.records import Records, first_of_each, label_rows, nest_ids
 from replicatebe.data.roles import find_roles
 from replicatebe.data.sample_names import ANALYTE
@@ -54,6 +55,7 @@ class Dataset:
     omissions: tuple[Omission, ...]
     given_options: StudyOptions | None = None  # the user's alone, if `nca` has added to them
     annotations: Annotations | None = None  # if `nca` made the table
+    guidelines: tuple[Guideline, ...] = ()  # of the rules in use, for messages to cite
     # The designs that have been checked, by their rows. Endpoints mostly have the same rows.
     checked_designs: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 

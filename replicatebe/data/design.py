@@ -163,6 +163,7 @@ def lay_out(
         subjects=len(people),
         observations=len(used),
         missing=int(np.count_nonzero(test | reference)) - len(used),
+        labels=_labels(checked.doses),
     )
     return Grid(
         design=design,
@@ -174,6 +175,12 @@ def lay_out(
         reference=reference,
         rows=np.where(observed, positions[rows], -1),
     )
+
+
+def _labels(doses: dict[str, int]) -> dict[str, str]:
+    """Give each letter's label, if there are other arms and each product has one label."""
+    by_letter = {LETTERS[dose]: label for label, dose in doses.items()}
+    return by_letter if len(doses) == len(by_letter) > 2 else {}
 
 
 def _in_use(codes: Ints, size: int) -> tuple[Ints, Ints]:

@@ -13,6 +13,7 @@ from replicatebe.data.times import UNIT_OF_TIME, hours_in
 from replicatebe.io.headings import key
 
 Kind = Literal["AUC", "pAUC", "Cmax", "Tmax"]  # AUC is a total area
+AreaEnd = Literal["last", "infinity", "tau"]
 KINDS = ("AUC", "pAUC", "Cmax")  # those that a rule may be told
 
 # An area over this many hours or more may be the total one: a dosing interval, or all that was
@@ -32,6 +33,8 @@ class Endpoint:
         None  # of an area with fixed ends, in hours since the dose
     )
     rival_kind: Kind | None = None  # what a name leaves open, which a sensitivity analysis tries
+    area_end: AreaEnd | None = None  # of a total area, if that is known
+    is_exposure: bool = True  # a concentration or an area, or it may be one; so it follows the dose
 
 
 def _end(name: str) -> str:
@@ -44,6 +47,16 @@ _AREA = re.compile(r"auc|areaunder|^l?cavg?|^la[ti]$")
 _DERIVED_FROM_AREA = re.compile(r"extrap|backext|aucp[eb]|ratio")
 _PARTIAL = re.compile(r"^(?:l|ln|log\d*)?pauc|partial")
 _PEAK = re.compile(r"cmax|maxconc|maximumconc|peak")
+_AREA_ENDS: dict[AreaEnd, re.Pattern[str]] = {
+    "infinity": re.compile(r"inf|aucif[op]|auc0?i$|^lai$"),
+    "tau": re.compile(r"tau|ss$|cav"),
+    "last": re.compile(r"last|lst|all|t$"),
+}
+# Times, slopes, shares, clearances and volumes.
+_NO_EXPOSURE = re.compile(
+    r"^(?:l|ln|log\d*)?(?:t(?:max|min|lag|last|lst|12)|hl|kel?$|lamz|cl(?!a?st)|v[dzs]|mrt)"
+    r"|half|lambda|swing|fluc|extrap|aucp[eb]|ratio"
+)
 _NEEDS_NO_SLOPE = re.compile(
     r"cmax|tmax|tlag|clast|cmin|ctau|ctrough|cavg|pauc|auc0?(?:t|last|lst|all|tlast|tau)$"
 )
@@ -54,7 +67,11 @@ def endpoint_named(name: str, interval: tuple[float, float] | None = None) -> En
     """Recognise an endpoint by its name. interval: in hours, if the table has columns for it."""
     plain = key(name)
     is_area, is_peak = _AREA.search(plain), _PEAK.search(plain)
-    endpoint = Endpoint(parameter=name, needs_slope=not _NEEDS_NO_SLOPE.search(plain))
+    endpoint = Endpoint(
+        parameter=name,
+        needs_slope=not _NEEDS_NO_SLOPE.search(plain),
+        is_exposure=not _NO_EXPOSURE.search(plain),
+    )
     if not is_area:
         return replace(endpoint, kind="Tmax" if "tmax" in plain else "Cmax" if is_peak else None)
     if _DERIVED_FROM_AREA.search(plain):
@@ -74,6 +91,9 @@ def endpoint_named(name: str, interval: tuple[float, float] | None = None) -> En
         return replace(endpoint, kind="pAUC", rival_kind="AUC" if may_be_total else None)
     if is_peak:
         return endpoint
+    spelled = plain + "inf" * ("\u221e" in name)
+    ends = (each for each, pattern in _AREA_ENDS.items() if pattern.search(spelled))
+    endpoint = replace(endpoint, area_end=next(ends, None) if end == math.inf else None)
     return replace(endpoint, kind="AUC", rival_kind="pAUC" if end < TRUNCATED else None)
 
 

@@ -58,6 +58,24 @@ _OMIT = _mapping(
 )
 
 
+PLAUSIBLE_CONTENTS = (50, 200)  # percent of the label
+
+
+def _contents(name: str, value: Any) -> dict[str, float]:
+    given = _mapping("map each treatment's label to its content, as in {'T': 96.1, 'R': 101.8}")
+    contents = {}
+    for label, content in given(name, value).items():
+        if not (
+            _checks.is_number(content) and PLAUSIBLE_CONTENTS[0] < content < PLAUSIBLE_CONTENTS[1]
+        ):
+            raise InputError(
+                f"{name} is {content!r} for {label!r}. Give the batch's measured content as a "
+                "positive number, in percent of the label, such as 98.4."
+            )
+        contents[str(label)] = float(content)
+    return contents
+
+
 class StudyOptions(TypedDict, total=False):
     """What the table does not say for itself. None is the same as leaving an option out."""
 
@@ -108,6 +126,24 @@ class StudyOptions(TypedDict, total=False):
         str | Sequence[str] | None,
         Option(
             "A column that only looks like a flag or part of the design.", "COLUMN", None, list[str]
+        ),
+    ]
+    potency: Annotated[
+        Mapping[str, float] | None,
+        Option(
+            "A batch's content in percent of the label, as T=96.1. Peaks and areas are corrected.",
+            "LABEL=PERCENT",
+            _contents,
+            list[str],
+        ),
+    ]
+    potency_correction: Annotated[
+        bool | None,
+        Option(
+            "Whether to correct for those contents, or only record them.",
+            None,
+            _checks.boolean,
+            bool,
         ),
     ]
 

@@ -3,8 +3,9 @@
 `noncompartmental.checks` computes them.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -22,22 +23,47 @@ LEAST_SPAN = 2  # half-lives
 FEWEST_POINTS = 3  # of a terminal slope
 
 
+class Guideline(StrEnum):
+    """A text that a message may cite."""
+
+    EMA = "EMA"
+    M13A = "ICH M13A"
+    FDA = "FDA"
+
+
 @dataclass(frozen=True)
 class ProfileCheck:
     """What a check looks for, and what the guidelines say of it."""
 
     title: str
-    basis: str
+    basis: str = ""
     severity: Severity = Severity.WARNING
     tolerated_share: float = 0  # of the profiles, up to which it is only a note
     exclusion_asked: bool = False
     analysis_without: str = ""  # the sensitivity analysis that leaves such profiles out, if any
     spares: tuple[str, ...] = ()  # the kinds of endpoint that it does not concern
+    cited: Mapping[Guideline, str] = field(default_factory=dict)  # what each text says of it
+
+    def basis_under(self, guidelines: Collection[Guideline] = ()) -> str:
+        """Say what follows from it under some guidelines, or without any under all."""
+        # FDA has adopted M13A, which so speaks for it where it has no words of its own.
+        wanted = {
+            Guideline.M13A if each is Guideline.FDA and each not in self.cited else each
+            for each in guidelines or self.cited
+        }
+        said = (sentence for each, sentence in self.cited.items() if each in wanted)
+        return " ".join(filter(None, [self.basis, *said]))
 
     @property
     def as_reason(self) -> str:
         """The title as it reads within a sentence."""
         return self.title[0].lower() + self.title[1:]
+
+
+_ON_COVERAGE = (
+    "wants no exclusion, but a discussion if this is so in over "
+    f"{POORLY_COVERED_SHARE:.0%} of the profiles."
+)
 
 
 CHECKS = {
@@ -47,7 +73,11 @@ CHECKS = {
     ),
     "predose": ProfileCheck(
         f"Pre-dose value above {PREDOSE_SHARE:.0%} of Cmax",
-        "EMA (2010, 4.1.8) and ICH M13A (2.2.3.3) ask that the period be left out.",
+        cited={
+            Guideline.EMA: "EMA (2010, 4.1.8) asks that the period be left out.",
+            Guideline.M13A: "ICH M13A (2.2.3.3) asks that the period be left out.",
+            Guideline.FDA: "FDA asks that the period be left out.",
+        },
         exclusion_asked=True,
         analysis_without="with the exclusions that the texts ask for",
     ),
@@ -94,12 +124,19 @@ CHECKS = {
     ),
     "low-auc": ProfileCheck(
         f"AUC under {LOW_AUC:.0%} of the other subjects' geometric mean",
-        "EMA (2010, 4.1.8) allows an exclusion in exceptional cases, and for Reference only.",
+        cited={
+            Guideline.EMA: "EMA (2010, 4.1.8) allows an exclusion in exceptional cases, and for "
+            "Reference only.",
+            Guideline.M13A: "ICH M13A (2.2.1.1) allows an exclusion in exceptional cases, for "
+            "either product, and as a rule of one subject at most.",
+        },
     ),
     "coverage": ProfileCheck(
         f"AUClast under {COVERAGE:.0%} of AUCINF_obs",
-        "EMA (2010, 4.1.8) wants no exclusion, but a discussion if this is so in over "
-        f"{POORLY_COVERED_SHARE:.0%} of the profiles.",
+        cited={
+            Guideline.EMA: f"EMA (2010, 4.1.8) {_ON_COVERAGE}",
+            Guideline.M13A: f"ICH M13A (2.2.2.2) {_ON_COVERAGE}",
+        },
         tolerated_share=POORLY_COVERED_SHARE,
     ),
     "first-sample-cmax": ProfileCheck(
@@ -107,12 +144,15 @@ CHECKS = {
         "The true peak may have come earlier.",
         Severity.RESERVATION,
         tolerated_share=0.5,
+        analysis_without="without the profiles whose Cmax is the first sample",
+        cited={Guideline.M13A: "ICH M13A (2.1.8.1) asks that this be discussed."},
     ),
     "no-slope": ProfileCheck("No terminal slope", "The profile has no AUCINF and no half-life."),
     "few-points": ProfileCheck(
         f"Slope from fewer than {FEWEST_POINTS} points",
-        "EMA (2010, 4.1.4) asks for at least three.",
+        "Such a slope is uncertain.",
         Severity.NOTE,
+        cited={Guideline.EMA: "EMA (2010, 4.1.4) asks for at least three."},
     ),
     "poor-fit": ProfileCheck(
         f"Slope with an adjusted R² under {LEAST_R2}", "A custom, and no rule.", Severity.NOTE
@@ -136,7 +176,10 @@ class Flagged(NamedTuple):
 
 
 def check_findings(
-    flags: Mapping[str, Flagged], standing: Bools, cite: Callable[[Ints], Citation]
+    flags: Mapping[str, Flagged],
+    standing: Bools,
+    cite: Callable[[Ints], Citation],
+    guidelines: Collection[Guideline] = (),
 ) -> Iterator[Finding]:
     """Give a finding for each check that flags a profile which is not left out."""
     for code, (flagged, values) in flags.items():
@@ -152,7 +195,7 @@ def check_findings(
         yield Finding(
             code,
             check.severity if is_common else Severity.NOTE,
-            f"{check.title}{where}. {check.basis}",
+            f"{check.title}{where}. {check.basis_under(guidelines)}",
             cite(rows),
             {"values": values[rows].tolist(), "count": len(rows), "judged": judged},
         )

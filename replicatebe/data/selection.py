@@ -35,6 +35,7 @@ from replicatebe.data.exclusions import LedgerEntry, Route, left_out_by
 from replicatebe.data.flags import question_flags, unused_columns
 from replicatebe.data.layouts import long_for
 from replicatebe.data.options import StudyOptions
+from replicatebe.data.potency import correction, potency_of
 from replicatebe.data.profile_checks import CHECKS, check_findings
 from replicatebe.data.records import Records
 from replicatebe.data.roles import find_response
@@ -76,6 +77,7 @@ class Variant:
     dropped: Sequence[int] = ()
     group: str | None = None  # a column of groups to model
     rival: Rival | None = None  # whose values replace the table's
+    without_potency: bool = False  # the values stay as measured
 
 
 def select(
@@ -105,6 +107,13 @@ def vary(primary: AnalysisSet, variant: Variant) -> AnalysisSet:
     if variant.rival:
         values = variant.rival.values[observations.endpoint.parameter]
         observations = replace(observations, values=np.where(values > 0, values, np.nan))
+        if variant.rival.is_uncorrected:  # the other rivals have the baseline taken off
+            annotations = replace(observations.annotations, rivals=())
+            observations = replace(observations, annotations=annotations)
+    if variant.without_potency:
+        options = observations.dataset.options.copy()
+        options.update({"potency": None, "potency_correction": None})
+        observations = replace(observations, dataset=replace(observations.dataset, options=options))
     return _select(observations, primary.response, variant, scale, [], Findings())
 
 
@@ -188,6 +197,10 @@ def _select(
         )
         raise _after_leaving_out(error, counts, size) from None
 
+    labels = records.treatment.names if records.treatment else []
+    potency = potency_of(dataset.options, design.doses, labels, observations.endpoint, findings)
+    factor = correction(potency, grid["test"])
+    grid["values"] = grid["values"] * factor if scale.raw else grid["values"] + np.log(factor)
     unmodelled = (*design.unmodelled, *unmodelled_groups(design.records, grouped))
     findings.extend(column.finding for column in unmodelled)
     findings.extend(_profile_findings(observations, present & ~others))
@@ -207,6 +220,7 @@ def _select(
         log_base=base,
         excluded=tuple(excluded.values()),
         omitted=observations.response.omissions,
+        potency=potency,
         findings=tuple(findings),
     )
     return AnalysisSet(
@@ -302,7 +316,9 @@ def _profile_findings(observations: Observations, standing: Bools) -> Iterator[F
         for code, each in observations.annotations.flags.items()
         if kind not in CHECKS[code].spares
     }
-    yield from check_findings(flags, standing, records.cite_profiles)
+    yield from check_findings(
+        flags, standing, records.cite_profiles, observations.dataset.guidelines
+    )
     if causes := _causes(observations, np.flatnonzero(standing & np.isnan(observations.values))):
         cases = listing(causes, lambda row: f"{records.whose(row)} ({causes[row]})", len(causes))
         rows = Citation(tuple(map(records.table.row, causes)), cases)

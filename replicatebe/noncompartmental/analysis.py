@@ -148,6 +148,14 @@ def nca(
         is_truncated,
     )
     rivals = list(_rival_readings(samples, values, settings, by_profile, findings))
+    if settings.baseline:
+        measured = _computed(samples.curves, replace(settings, baseline=False), by_profile)
+        description = "without the correction for the baseline"
+        rivals.append(
+            Rival(
+                "without-baseline", description, _values(*measured, settings), is_uncorrected=True
+            )
+        )
     restored = None
     if samples.passed_over or any(entry.rows.any() for entry in samples.ledger):
         restored = _with_excluded_samples(
@@ -182,7 +190,9 @@ def nca(
         _computed=Computed(
             origin=origin,
             profiles=profiles,
-            annotations=Annotations(endpoints=endpoints, flags=flags, rivals=tuple(rivals)),
+            annotations=Annotations(
+                endpoints=endpoints, flags=flags, rivals=tuple(rivals), dose_time=settings.dose_time
+            ),
             restored=restored,
             measured=listings.measured_samples(samples),
             has_ranges=bool((~np.isnan(by_profile.slope_ranges)).any()),
@@ -350,6 +360,8 @@ def _study_options(options: StudyOptions, samples: Samples, table: pd.DataFrame)
         "test": options.get("test"),
         "reference": options.get("reference"),
         "logged": options.get("logged"),
+        "potency": options.get("potency"),
+        "potency_correction": options.get("potency_correction"),
         "ignore": [name for name in ignored if name in table] or None,
     }
     if samples.omissions:

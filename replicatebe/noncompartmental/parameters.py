@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe.data.endpoints import TRUNCATED, Endpoint, Kind
+from replicatebe.data.endpoints import TRUNCATED, AreaEnd, Endpoint, Kind
 from replicatebe.noncompartmental.areas import Areas
 from replicatebe.noncompartmental.curves import Curves, pick
 from replicatebe.noncompartmental.settings import Settings
@@ -195,6 +195,7 @@ class Parameter(NamedTuple):
     unit: str = ""  # in those of the samples
     kind: Kind | None = None
     needs_slope: bool = True
+    area_end: AreaEnd | None = None
 
 
 _TIME, _CONCENTRATION, AREA_UNIT = "{time}", "{concentration}", "{time}·{concentration}"
@@ -203,9 +204,10 @@ _MOMENT = "{time}²·{concentration}"
 PARAMETERS = {
     "Cmax": Parameter(_CONCENTRATION, "Cmax", False),
     "Tmax": Parameter(_TIME, "Tmax", False),
-    **dict.fromkeys(("AUClast", "AUCall", "AUC_TAU"), Parameter(AREA_UNIT, "AUC", False)),
-    **dict.fromkeys(("AUCINF_obs", "AUCINF_pred"), Parameter(AREA_UNIT, "AUC")),
-    "Cavg": Parameter(_CONCENTRATION, "AUC", False),
+    **dict.fromkeys(("AUClast", "AUCall"), Parameter(AREA_UNIT, "AUC", False, "last")),
+    **dict.fromkeys(("AUCINF_obs", "AUCINF_pred"), Parameter(AREA_UNIT, "AUC", True, "infinity")),
+    "AUC_TAU": Parameter(AREA_UNIT, "AUC", False, "tau"),
+    "Cavg": Parameter(_CONCENTRATION, "AUC", False, "tau"),
     **dict.fromkeys(("Clast", "Cmin", "Ctau", "Baseline"), Parameter(_CONCENTRATION, None, False)),
     **dict.fromkeys(("Tlag", "Tlast", "Tmin"), Parameter(_TIME, None, False)),
     **dict.fromkeys(("HL_Lambda_z", "Lambda_z_lower", "Lambda_z_upper"), Parameter(_TIME)),
@@ -231,9 +233,15 @@ def describe_endpoints(
     """
     endpoints = {}
     for name in columns:
-        _, kind, needs_slope = PARAMETERS.get(name, Parameter())
+        unit, kind, needs_slope, area_end = PARAMETERS.get(name, Parameter())
         endpoints[name] = Endpoint(
-            parameter=name, analyte=analyte, kind=kind, needs_slope=needs_slope
+            parameter=name,
+            analyte=analyte,
+            kind=kind,
+            needs_slope=needs_slope,
+            area_end=area_end,
+            is_exposure=unit in (_CONCENTRATION, AREA_UNIT, _MOMENT)
+            or name in settings.partial_areas,
         )
     areas, whole = settings.partial_areas, settings.interval_end - settings.dose_time
     if settings.tau is not None:

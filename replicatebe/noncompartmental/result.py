@@ -226,7 +226,7 @@ def _flag_list(code: str, flags: pd.DataFrame) -> Bullets:
     beyond = len(flags) - MOST_SENTENCES
     more = [f"And {beyond} more, in .checks (--json)."] * (beyond > 0)
     title = f"{CHECKS[code].title}: {_counted(flags.index.nunique(), 'profile')}"
-    return Bullets([*sentences[:MOST_SENTENCES], *more, CHECKS[code].basis], title)
+    return Bullets([*sentences[:MOST_SENTENCES], *more, CHECKS[code].basis_under()], title)
 
 
 def _counted(count: int, thing: str) -> str:
@@ -274,7 +274,8 @@ def method_sentences(result: NCA) -> list[str]:
     if settings.baseline:
         sentences.append(
             "The mean of each profile's pre-dose values (Baseline) was subtracted, and negative "
-            "results were set to 0. FDA wants the uncorrected results as well."
+            "results were set to 0. The corrected values decide, and a verdict has the uncorrected "
+            "ones too."
         )
     return sentences
 

@@ -48,8 +48,8 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
     """Write a result as a Word document, or as one HTML page that needs no network or other file.
 
     Args:
-        result: An assessment, one verdict of it, a fit, or the result of `nca`, of a planning
-            function, of a `TwoStage` plan or of `validate`.
+        result: A comparison, an assessment, one verdict of it, a fit, or the result of `nca`, of
+            a planning function, of a `TwoStage` plan or of `validate`.
         path: Ends in .docx or .html. For a validation, .json gives the same report as JSON.
 
     Raises:
@@ -147,7 +147,7 @@ def _report_of(result: object) -> _Report:
         if isinstance(result, report.kind):
             return report
     raise InputError(
-        f"There is no report of a {type(result).__name__}; give the result of assess, fit, nca, "
-        "validate, simulate, power, type1_error, sample_size or adjusted_alpha, or of a "
+        f"There is no report of a {type(result).__name__}; give the result of compare, assess, "
+        "fit, nca, validate, simulate, power, type1_error, sample_size or adjusted_alpha, or of a "
         "two-stage plan's interim, final or simulate."
     )

@@ -24,7 +24,7 @@ from replicatebe._document import (
     printed,
 )
 from replicatebe._format import capitalised
-from replicatebe.data.profile_checks import CHECKS
+from replicatebe.data.profile_checks import CHECKS, Guideline
 from replicatebe.noncompartmental.listings import WINDOW_MINUTES, WINDOW_SHARE
 from replicatebe.noncompartmental.result import (
     NCA,
@@ -58,20 +58,22 @@ def concentration_page(result: NCA) -> Document:
     )
 
 
-def concentration_sections(result: NCA, analysed: Collection[str] | None = None) -> list[Section]:
+def concentration_sections(
+    result: NCA, analysed: Collection[str] | None = None, guidelines: Collection[Guideline] = ()
+) -> list[Section]:
     """Give three sections: the overview, each subject's curves, and the listings.
 
     analysed: the subjects of the means and statistics; None for all. Everyone is listed and drawn.
     """
     seen = Concentrations(result, analysed)
     return [
-        Section("Concentrations and pharmacokinetics", list(_overview(seen))),
+        Section("Concentrations and pharmacokinetics", list(_overview(seen, guidelines))),
         Section("Individual curves", list(_curves(seen)), new_page=True),
         Section("Listings of parameters and concentrations", list(_listings(seen)), new_page=True),
     ]
 
 
-def _overview(seen: Concentrations) -> Iterator[Block]:
+def _overview(seen: Concentrations, guidelines: Collection[Guideline]) -> Iterator[Block]:
     result = seen.result
     counted = result.table["subject"][seen.counted]
     yield Text(
@@ -88,7 +90,7 @@ def _overview(seen: Concentrations) -> Iterator[Block]:
     yield _statistics(seen)
     yield Heading("Checks")
     yield Text("A check only flags a profile. None of them has excluded anything.")
-    yield _checks(result)
+    yield _checks(result, guidelines)
     yield Heading("Method")
     yield Bullets(method_sentences(result))
     yield Text("How the concentrations were read:")
@@ -129,12 +131,12 @@ def _statistics(seen: Concentrations) -> PrintedTable:
     )
 
 
-def _checks(result: NCA) -> PrintedTable:
+def _checks(result: NCA, guidelines: Collection[Guideline]) -> PrintedTable:
     rows = []
     for name in result.checks_made:
         check, flags = CHECKS[name], result.checks[result.checks["check"] == name]
         open_question = (flags["exclusion_asked"] & ~flags["omitted"]).any()
-        cells = [check.title, str(flags.index.nunique()), check.basis]
+        cells = [check.title, str(flags.index.nunique()), check.basis_under(guidelines)]
         rows.append(Row(cells, "alert" if open_question else ""))
         rows += [
             Row([sentence + " It was omitted." * omitted], "detail")

@@ -11,6 +11,7 @@ from replicatebe import _checks
 from replicatebe._errors import InputError
 from replicatebe._files import output_path
 from replicatebe._findings import Severity, messages
+from replicatebe.analysis.comparison import Comparison
 from replicatebe.analysis.describe import values_table
 from replicatebe.analysis.fit import Fit
 from replicatebe.data.analysis_set import AnalysisSet, covariate, formula_columns
@@ -50,8 +51,9 @@ def write_data(
 ) -> None:
     """Write the values that were analysed, and those that were left out with their reasons.
 
-    There is a row for each value. `read` and `assess` take the file as it is. The result of `nca`
-    gives one of FDA's two wide files, with a row for each profile.
+    There is a row for each value, as it was measured and so without any correction for potency.
+    `read` and `assess` take the file as it is. The result of `nca` gives one of FDA's two wide
+    files, with a row for each profile.
 
     Args:
         result: An assessment, one verdict of it, a fit, an interim or final analysis, or an NCA.
@@ -66,6 +68,8 @@ def write_data(
         return
     if layout is not None:
         raise InputError("layout is for the result of nca; give that, or leave layout out.")
+    if isinstance(result, Comparison):
+        raise InputError("Each pair has its own values; write one, such as result['B', 'A'].")
     if not isinstance(result, Analysis | Staged):
         raise InputError(
             f"A {type(result).__name__} holds no analysed values; give the result of assess or fit."
@@ -151,7 +155,7 @@ def _kept(study: AnalysisSet, table: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def _analysed(study: AnalysisSet) -> pd.DataFrame:
-    values, base = values_table(study), study.reading.log_base
+    values, base = values_table(replace(study, values=study.measured)), study.reading.log_base
     groups = np.array(study.design.groups or [""], dtype=object)
     logs = values["observed"]
     given = logs / np.log(LOG_BASES[base]) if base else np.exp(logs)

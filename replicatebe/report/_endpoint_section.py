@@ -11,6 +11,7 @@ from replicatebe._document import (
     NONE,
     Block,
     Bullets,
+    ColumnFormat,
     Drawing,
     Heading,
     Picture,
@@ -65,6 +66,9 @@ def blocks(endpoint: EndpointView, tables: Tables, pictures: dict[str, Drawing])
     yield from map(Text, paragraphs(endpoint))
     yield Heading("Descriptive statistics")
     yield _descriptives(endpoint, tables["descriptives"])
+    for by in "administration", "group":
+        if f"by_{by}" in tables:
+            yield _descriptives_by(endpoint, by, tables[f"by_{by}"])
     lines = "" if endpoint.study.design.kind == "parallel" else " Lines join a subject's values."
     yield from picture("values", f"individual values, on a logarithmic scale.{lines}")
     if fit is None:
@@ -126,28 +130,47 @@ def _sensitivity(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
         )
 
 
+_STATISTICS: list[tuple[str, str, Callable[[Any], str]]] = [
+    ("subjects", "Subjects", str),
+    ("n", "Values", str),
+    ("geometric_mean", "Geometric mean", amount),
+    ("geometric_cv", "Geometric CV", show.percent),
+    ("mean", "Arithmetic mean", amount),
+    ("sd", "Standard deviation", amount),
+    ("cv", "Arithmetic CV", show.percent),
+    *((key, key.title(), amount) for key in ("median", "minimum", "maximum")),
+]
+
+
+def _products(endpoint: EndpointView) -> dict[str, str]:
+    """Name Test and Reference, with their labels if the study has other arms."""
+    labels = endpoint.study.design.labels
+    return {key: f"{name} ({labels[key]})" if labels else name for key, name in TREATMENTS.items()}
+
+
+def _descriptives_by(endpoint: EndpointView, by: str, frame: pd.DataFrame) -> PrintedTable:
+    columns: list[ColumnFormat] = [(by, by.title(), None), ("treatment", "Treatment", None)]
+    columns += [each for each in _STATISTICS if each[0] not in ("subjects", "cv")]
+    named = frame.assign(treatment=frame["treatment"].map(_products(endpoint)))
+    return printed(
+        f"by_{by}", f"{endpoint.name}: descriptive statistics by {by}", named, columns, look="dense"
+    )
+
+
 def _descriptives(endpoint: EndpointView, frame: pd.DataFrame) -> PrintedTable:
     notes = [f"Of the {len(endpoint.analysed)} subjects who were analysed."]
     if endpoint.study.design.kind == "replicate":
         notes.append("A subject's repeated values count separately.")
     if endpoint.study.reading.logged:
         notes.append("The logarithms in the input were transformed back.")
-    statistics: list[tuple[str, str, Callable[[Any], str]]] = [
-        ("subjects", "Subjects", str),
-        ("n", "Values", str),
-        ("geometric_mean", "Geometric mean", amount),
-        ("geometric_cv", "Geometric CV", show.percent),
-        ("mean", "Arithmetic mean", amount),
-        ("sd", "Standard deviation", amount),
-        ("cv", "Arithmetic CV", show.percent),
-        *((key, key.title(), amount) for key in ("median", "minimum", "maximum")),
-    ]
+    if (potency := endpoint.study.reading.potency) and potency.corrected:
+        notes.append("The values are corrected for potency.")
     rows = [
         Row([title, *(NONE if pd.isna(value) else style(value) for value in frame[key])])
-        for key, title, style in statistics
+        for key, title, style in _STATISTICS
     ]
     caption = f"{endpoint.name}: descriptive statistics by treatment"
-    header = ["Statistic", *frame["treatment"].map(TREATMENTS)]
+    header = ["Statistic", *frame["treatment"].map(_products(endpoint))]
     return PrintedTable("descriptives", caption, header, "lrr", rows, " ".join(notes))
 
 
@@ -196,6 +219,8 @@ def paragraphs(endpoint: EndpointView) -> list[str]:
         return [" ".join(sentences)]
     if verdict.rule.require_both:
         sentences.append("Subjects who lack Test or Reference were left out of the model.")
+    if verdict.passed is None:
+        return [" ".join(sentences)]
     return [" ".join(sentences), " ".join(_decision_sentences(endpoint, verdict))]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from replicatebe._document import Block, Code, PrintedTable, Text, facts
 from replicatebe.analysis.assessment import Assessment
+from replicatebe.analysis.comparison import Comparison
 from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.verdict import Verdict
 from replicatebe.data.analysis_set import AnalysisSet, Reading
@@ -104,12 +105,25 @@ def of_nca(result: NCA) -> Iterator[Block]:
     return _repeated(result, [*before, last.replace("data", "result", 1)])
 
 
-def of_study(result: Assessment | Verdict | Fit, source: Reading | NCA) -> Iterator[Block]:
+def of_study(
+    result: Comparison | Assessment | Verdict | Fit, source: Reading | NCA
+) -> Iterator[Block]:
     """Give the provenance of a study's result."""
     if isinstance(result, Fit):
         settings = result.method._asdict() | {"fixed": result.matrices.formula}
         settings |= {"optimizer": result.optimizer, **_options(result.matrices.study)}
         text = call("result = rbe.fit", ["data", literal(result.response)], settings)
+    elif isinstance(result, Comparison):
+        study = next(iter(result.verdicts.values()))[0].evaluation.study
+        options = {k: v for k, v in _options(study).items() if k not in ("test", "reference")}
+        given = [
+            literal(result.plan.rules),
+            literal(result.family.pairs),
+            literal(result.multiplicity),
+        ]
+        text = call(
+            "result = rbe.compare", ["data", *given], {"fixed": result.plan.fixed, **options}
+        )
     else:
         verdicts = result if isinstance(result, Assessment) else {result.response: result}
         first = next(iter(verdicts.values())).evaluation

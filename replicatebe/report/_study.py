@@ -1,6 +1,6 @@
 """The study report, with its sections on the design, the subjects and their values."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -22,12 +22,21 @@ from replicatebe._document import (
 )
 from replicatebe._format import capitalised
 from replicatebe.analysis import describe
-from replicatebe.analysis.assessment import Assessment, headline, outcomes, result_cells, said_once
+from replicatebe.analysis.assessment import (
+    UNCORRECTED_NOTE,
+    Assessment,
+    headline,
+    outcomes,
+    result_cells,
+    said_once,
+    tmax_table,
+)
+from replicatebe.analysis.comparison import Comparison
 from replicatebe.analysis.evaluation import ESTIMATES
 from replicatebe.analysis.explanations import printed_criteria
 from replicatebe.analysis.fit import Fit
-from replicatebe.analysis.reservations import is_shown
-from replicatebe.analysis.verdict import Verdict, outcome
+from replicatebe.analysis.reservations import deciding, is_shown
+from replicatebe.analysis.verdict import Verdict, judgement
 from replicatebe.report import _endpoint_section, _provenance
 from replicatebe.report._concentration_sections import concentration_sections
 from replicatebe.report._study_figures import study_figures
@@ -38,53 +47,86 @@ from replicatebe.report._study_tables import (
     analysed_in_any,
     endpoint_tables,
     endpoints,
+    results_of,
 )
+
+StudyTables = dict[EndpointView, Tables]
 
 
 def study_page(result: Analysis) -> Document:
-    """Lay out the report of an assessment, a verdict or a fit."""
+    """Lay out the report of a comparison, an assessment, a verdict or a fit."""
     each = endpoints(result)
-    tables = {endpoint: endpoint_tables(endpoint) for endpoint in each}
-    pictures, study = study_figures(each), each[0].study
+    tables, study = {endpoint: endpoint_tables(endpoint) for endpoint in each}, each[0].study
     finding, explanation, tone = _finding(result)
-    subjects = len({subject for endpoint in each for subject in endpoint.study.subjects})
-    kinetics = []
-    if each[0].concentrations is not None:
-        kinetics = concentration_sections(each[0].concentrations, analysed_in_any(each))
+    provenance = _provenance.of_study(result, each[0].concentrations or study.reading)
+    assessments = {"": result} if isinstance(result, Assessment) else {}
+    if isinstance(result, Comparison):
+        assessments = {str(pair): assessment for pair, assessment in result.items()}
     return Document(
         title="Bioequivalence report",
-        subtitle=" · ".join(
-            filter(None, [study.reading.file, study.design.name, f"{subjects} subjects"])
-        ),
+        subtitle=" · ".join(filter(None, [study.reading.file, *extent_of(each)])),
         finding=finding,
         explanation=explanation,
         tone=tone,
-        opening=[
-            *_cautions(result),
-            _results(tables),
-            Picture("forest", _forest_caption(each), pictures["forest"]),
-        ],
-        sections=[
-            Section("Design and subjects", list(design_blocks(tables))),
-            *kinetics[:1],
-            *(
-                Section(_title(e), list(_endpoint_section.blocks(e, tables[e], pictures)))
-                for e in each
-            ),
-            Section(
-                "Provenance",
-                list(_provenance.of_study(result, each[0].concentrations or study.reading)),
-            ),
-            Section("Exclusions and individual values", list(listings(tables))),
-            *kinetics[1:],
-        ],
+        opening=list(summary_blocks(tables, assessments)),
+        sections=study_sections(tables, provenance),
     )
+
+
+def extent_of(each: list[EndpointView]) -> tuple[str, str]:
+    """Name the design, and count the subjects."""
+    subjects = {subject for endpoint in each for subject in endpoint.study.subjects}
+    return each[0].study.design.title, f"{len(subjects)} subjects"
+
+
+def summary_blocks(tables: StudyTables, assessments: Mapping[str, Assessment]) -> Iterator[Block]:
+    """Give the first page: what needs attention, the results and their forest plot."""
+    each = list(tables)
+    yield from _cautions(each)
+    yield _results(tables)
+    yield tmax_table(assessments)
+    yield Picture("forest", _forest_caption(each), study_figures(each)["forest"])
+
+
+def study_sections(tables: StudyTables, provenance: Iterable[Block]) -> list[Section]:
+    """Give the design, each analyte's concentrations, each endpoint, and then the listings."""
+    pictures, kinetics = study_figures(list(tables)), []
+    for analyte in dict.fromkeys(endpoint.analyte for endpoint in tables):
+        each = [endpoint for endpoint in tables if endpoint.analyte == analyte]
+        if (source := each[0].concentrations) is not None:
+            guidelines = each[0].study.observations.dataset.guidelines
+            sections = concentration_sections(source, analysed_in_any(each), guidelines)
+            kinetics.append([named_for(analyte, section) for section in sections])
+    return [
+        Section("Design and subjects", list(design_blocks(tables))),
+        *(overview for overview, *_ in kinetics),
+        *(
+            Section(_title(e), list(_endpoint_section.blocks(e, tables[e], pictures)))
+            for e in tables
+        ),
+        Section("Provenance", list(provenance)),
+        Section("Exclusions and individual values", list(listings(tables))),
+        *(section for _, *details in kinetics for section in details),
+    ]
+
+
+def named_for(part: str, section: Section) -> Section:
+    """Name a stage or an analyte in every caption, since a table may be copied out on its own."""
+    if not part:
+        return section
+    blocks = [
+        replace(block, caption=f"{part}, {block.caption}")
+        if isinstance(block, PrintedTable | Picture)
+        else block
+        for block in section.blocks
+    ]
+    return replace(section, title=f"{part}: {section.title}", blocks=blocks)
 
 
 def _title(endpoint: EndpointView) -> str:
     verdict = endpoint.verdict
     return endpoint.name + (
-        f": {outcome(verdict.passed)} under {verdict.rule.name}" if verdict is not None else ""
+        f": {judgement(verdict, verdict.rule.name)}" if verdict is not None else ""
     )
 
 
@@ -98,36 +140,40 @@ def _finding(result: Analysis) -> tuple[str, str, str]:
             f"By {result.method.title}. No rule was applied, so this report gives no verdict.",
             "plain",
         )
-    verdicts = _verdicts(result)
-    tone = "good" if is_shown(verdicts) else "open" if result.passed else "bad"
+    if isinstance(result, Comparison):
+        family, by_pair = result.family, result.verdicts
+        return (
+            family.headline(by_pair),
+            family.explanation(by_pair),
+            tone_of(result.shown, result.passed),
+        )
+    verdicts = list(result.values()) if isinstance(result, Assessment) else [result]
+    tone = tone_of(is_shown(verdicts), bool(result.passed)) if deciding(verdicts) else "plain"
     return headline(verdicts), outcomes(verdicts), tone
 
 
-def _cautions(result: Analysis) -> list[Block]:
-    if isinstance(result, Fit):
-        return [Bullets(result.warnings, "Warnings")]
-    verdicts = _verdicts(result)
-    reserved = said_once({v.response: v.reservations for v in verdicts})
-    warned = [
-        text
-        for text in said_once({v.response: v.warnings for v in verdicts})
-        if text not in reserved
+def tone_of(is_shown: bool, has_passed: bool) -> str:
+    """Colour a report's finding."""
+    return "good" if is_shown else "open" if has_passed else "bad"
+
+
+def _cautions(each: list[EndpointView]) -> list[Block]:
+    reserved = said_once({e.name: e.verdict.reservations for e in each if e.verdict is not None})
+    warned = said_once({e.name: e.result.warnings for e in each})
+    return [
+        Bullets(reserved, "Reservations"),
+        Bullets([text for text in warned if text not in reserved], "Warnings"),
     ]
-    return [Bullets(reserved, "Reservations"), Bullets(warned, "Warnings")]
-
-
-def _verdicts(result: Assessment | Verdict) -> list[Verdict]:
-    return list(result.values()) if isinstance(result, Assessment) else [result]
 
 
 def _results(tables: dict[EndpointView, Tables]) -> PrintedTable:
     """Give the one table that a dossier's summary needs."""
     levels = {show.level_name(endpoint.level) for endpoint in tables}
     rows, notes = [], []
-    for endpoint, frames in tables.items():
-        result, decimals, figures = endpoint.result, endpoint.decimals, frames["results"].iloc[0]
+    for name, endpoint in _with_uncorrected(tables):
+        result, decimals, figures = endpoint.result, endpoint.decimals, results_of(endpoint).iloc[0]
         cells = {
-            "Endpoint": endpoint.name,
+            "Endpoint": name,
             "n": str(figures["subjects"]),
             "Test mean": amount(figures["lsmean_test"]) if endpoint.fit else NONE,
             "Reference mean": amount(figures["lsmean_reference"]) if endpoint.fit else NONE,
@@ -143,14 +189,24 @@ def _results(tables: dict[EndpointView, Tables]) -> PrintedTable:
                 "Deciding criterion": judged["Criterion"],
                 "Verdict": judged["Verdict"],
             }
-            notes += _remarks(endpoint, result)
-        fails = isinstance(result, Verdict) and not result.passed
-        rows.append(Row(list(cells.values()), "alert" * fails))
+            notes += _remarks(endpoint, result) if endpoint in tables else [UNCORRECTED_NOTE]
+        fails = isinstance(result, Verdict) and result.passed is False
+        rows.append(Row(list(cells.values()), "alert" * fails if endpoint in tables else "detail"))
     note = "\n".join(
-        ["n counts the subjects analysed. Means are geometric least-squares means.", *notes]
+        [
+            "n counts the subjects analysed. Means are geometric least-squares means.",
+            *dict.fromkeys(notes),
+        ]
     )
     align = ("lrrrr" + ("r" if len(levels) == 1 else "v") + "rnlr")[: len(cells)]
     return PrintedTable("results", "Summary of results", list(cells), align, rows, note, "dense")
+
+
+def _with_uncorrected(each: Iterable[EndpointView]) -> Iterator[tuple[str, EndpointView]]:
+    for view in each:
+        yield view.name, view
+        if view.verdict is not None and (uncorrected := view.verdict.uncorrected) is not None:
+            yield f"{view.name}, uncorrected", endpoints(uncorrected)[0]
 
 
 def _remarks(endpoint: EndpointView, verdict: Verdict) -> list[str]:
@@ -163,7 +219,7 @@ def _remarks(endpoint: EndpointView, verdict: Verdict) -> list[str]:
     if endpoint.by_contrast:
         others.insert(0, "the Howe bound and the point estimate decide, not the interval")
         others += ["the means are those of the supporting model"] * bool(endpoint.fit)
-    elif endpoint.interval_is_no_criterion:
+    elif endpoint.interval_is_no_criterion and verdict.passed is not None:
         others.insert(0, "the point estimate decides, not the interval")
     return [f"{endpoint.name}: {'; '.join(others)}."] * bool(others)
 
@@ -171,9 +227,6 @@ def _remarks(endpoint: EndpointView, verdict: Verdict) -> list[str]:
 def _forest_caption(each: list[EndpointView]) -> str:
     limits = ", against the limits that decide" if each[0].verdict is not None else ""
     return f"The ratio (diamond) and its confidence interval{limits}. The scale is logarithmic."
-
-
-StudyTables = dict[EndpointView, Tables]
 
 
 def design_blocks(study: StudyTables) -> Iterator[Block]:
@@ -258,15 +311,15 @@ def _exclusions(endpoint: EndpointView, tables: Tables) -> PrintedTable:
 
 def _individual(endpoint: EndpointView, tables: Tables) -> PrintedTable:
     study, design = endpoint.study, endpoint.study.design
-    values = study.values if study.reading.logged else np.exp(study.values)
+    values = study.measured if study.reading.logged else np.exp(study.measured)
     sequences, parallel = list(design.sequences), design.kind == "parallel"
     ratios = [] if parallel else tables["subject_ratios"]["ratio"].tolist()
     rows = []
     for index, subject in enumerate(study.subjects):
-        cells = [subject, sequences[study.sequence[index]]]
+        cells = [subject, design.spelled(sequences[study.sequence[index]])]
         cells += [design.groups[study.group[index]]] if design.groups else []
         for value, test in zip(values[index], study.test[index], strict=True):
-            letter = "" if parallel else " T" if test else " R"
+            letter = "" if parallel else f" {design.spelled('T' if test else 'R')}"
             cells.append(NONE if np.isnan(value) else show.number(value, 8) + letter)
         if not parallel:
             cells.append(NONE if np.isnan(ratios[index]) else show.percent(ratios[index]))
@@ -275,13 +328,15 @@ def _individual(endpoint: EndpointView, tables: Tables) -> PrintedTable:
     figures = ["Value"] if parallel else [*(f"Period {p}" for p in design.periods), "Ratio T/R"]
     return PrintedTable(
         "values",
-        f"{endpoint.name}: individual values" + ", as natural logarithms" * study.reading.logged,
+        f"{endpoint.name}: individual values"
+        + ", as natural logarithms" * study.reading.logged
+        + ", as measured" * bool(study.reading.potency),
         [*labels, *figures, "Analysed"],
         "l" * len(labels) + "r" * (len(figures) + 1),
         rows,
-        f"T is Test and R is Reference; {NONE} marks a value that is missing or was left out. "
-        "Up to eight significant digits are shown."
-        + " A subject's ratio is that of the geometric means."
+        f"{design.spelled('T')} is Test and {design.spelled('R')} is Reference; {NONE} marks a "
+        "value that is missing or was left out. Up to eight significant digits are shown."
+        + " A subject's ratio is that of the geometric means, as analysed."
         * (not parallel),
         "dense",
     )

@@ -14,7 +14,7 @@ from replicatebe._document import Drawing
 from replicatebe.analysis.explanations import printed_criteria
 from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.outliers import Outliers
-from replicatebe.analysis.verdict import Verdict
+from replicatebe.analysis.verdict import Verdict, judgement
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.models.inference import variance_from_cv
 from replicatebe.report import _drawing as draw
@@ -90,10 +90,10 @@ def _values(study: AnalysisSet) -> "Figure":
             if due.any():
                 _marks(axes, x[due], values[marked][due], treatment, design.observations)
             for place in np.flatnonzero(due.any(axis=0)):
-                ticks[place] += f"{apart}({treatment})"
+                ticks[place] += f"{apart}({draw.label(design.spelled(treatment), 8)})"
         axes.set(xlim=(-0.5, len(places) - 0.5), yscale="log")
         axes.set_xticks([] if parallel else places, [] if parallel else ticks)
-        axes.set_title(f"{draw.label(name)}, {count} subject{'s' * (count > 1)}")
+        axes.set_title(f"{draw.label(design.spelled(name))}, {count} subject{'s' * (count > 1)}")
         axes.set_xlabel("" if parallel else "Period")
     for axes in grid[panels:]:
         axes.set_visible(False)
@@ -263,7 +263,7 @@ def _outcome(endpoint: EndpointView, one_level: bool) -> str:
     text = f"{show.percent(result.ratio, decimals)} ({level}{show.span(result.ci(), decimals)})"
     if isinstance(result, Fit):
         return text if result.converged else f"NOT CONVERGED\n{text}"
-    lines = [f"{'PASS' if result.passed else 'FAIL'} under {result.rule.name}", text]
+    lines = [judgement(result, result.rule.name), text]
     # The criteria that the axis cannot show, where they could explain the verdict.
     for each in printed_criteria(result.evaluation):
         if each.quantity is Quantity.HOWE_BOUND:

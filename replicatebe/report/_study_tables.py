@@ -8,19 +8,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from replicatebe.analysis import describe
 from replicatebe.analysis.assessment import Assessment
+from replicatebe.analysis.comparison import Comparison
+from replicatebe.analysis.descriptive import statistics_by, values_of
 from replicatebe.analysis.evaluation import as_batch
 from replicatebe.analysis.explanations import deciding_criterion
 from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.verdict import Verdict
 from replicatebe.data.analysis_set import AnalysisSet, Exclusion
-from replicatebe.models.inference import cv_from_variance
 from replicatebe.noncompartmental.result import NCA, as_computed
 from replicatebe.rules.decisions import Quantity
 from replicatebe.rules.rule import regulation
 
-Analysis = Assessment | Verdict | Fit
+Analysis = Comparison | Assessment | Verdict | Fit
 FIT_LEVEL = 0.90
 
 
@@ -33,11 +33,13 @@ class EndpointView:
     verdict: Verdict | None
     fit: Fit | None
     fit_level: float = FIT_LEVEL  # of the intervals, if there is no verdict
+    analyte: str = ""  # like the pair, only where a report has several
+    pair: str = ""
 
     @property
     def name(self) -> str:
-        """The response."""
-        return self.result.response
+        """The response, with what tells it from the others of its report."""
+        return " ".join(filter(None, [self.analyte, self.pair, self.result.response]))
 
     @property
     def level(self) -> float:
@@ -86,6 +88,12 @@ def endpoints(result: Analysis) -> list[EndpointView]:
     """List a result's endpoints."""
     if isinstance(result, Fit):
         return [EndpointView(result.matrices.study, result, None, result)]
+    if isinstance(result, Comparison):
+        return [
+            dataclasses.replace(view, pair=str(pair) * (len(result) > 1))
+            for pair, assessment in result.items()
+            for view in endpoints(assessment)
+        ]
     verdicts = list(result.values()) if isinstance(result, Assessment) else [result]
     return [
         EndpointView(verdict.evaluation.study, verdict, verdict, verdict.fit)
@@ -103,11 +111,15 @@ _NO_LIMITS = (np.nan, np.nan)
 
 
 def study_tables(endpoints: list[EndpointView]) -> dict[str, pd.DataFrame]:
-    """Stack the endpoints' tables, with the response as the first column."""
+    """Stack the endpoints' tables, after columns that say whose rows they are."""
     parts: dict[str, list[pd.DataFrame]] = {}
     for endpoint in endpoints:
+        parts_of = {"analyte": endpoint.analyte, "pair": endpoint.pair}
+        whose = {key: name for key, name in parts_of.items() if name} | {
+            "response": endpoint.result.response
+        }
         for key, table in endpoint_tables(endpoint).items():
-            named = table.assign(response=endpoint.name)[["response", *table.columns]]
+            named = table.assign(**whose)[[*whose, *table.columns]]
             parts.setdefault(key, []).append(named)
     return {key: _stacked(tables) for key, tables in parts.items()}
 
@@ -119,17 +131,22 @@ def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
 def endpoint_tables(endpoint: EndpointView) -> dict[str, pd.DataFrame]:
     """Give the tables that one endpoint has."""
     study, verdict, fit = endpoint.study, endpoint.verdict, endpoint.fit
-    values = _values(study)
+    values = values_of(study)
+    analysed = values[values["subject"].isin(endpoint.analysed)]
     tables = {
-        "results": _results(endpoint),
+        "results": results_of(endpoint),
         "design": _design(study, values),
         "exclusions": pd.DataFrame(
             [dataclasses.astuple(value) for value in study.reading.excluded],
             columns=[field.name for field in dataclasses.fields(Exclusion)],
         ).astype({"period": "Int64"}),
-        "descriptives": _descriptives(values[values["subject"].isin(endpoint.analysed)]),
+        "descriptives": statistics_by(analysed),
         "values": values,
     }
+    if study.design.kind == "replicate":
+        tables["by_administration"] = statistics_by(analysed, "administration")
+    if study.design.groups:
+        tables["by_group"] = statistics_by(analysed, "group")
     if study.design.kind != "parallel":
         tables["subject_ratios"] = _subject_ratios(values)
     if verdict is not None:
@@ -144,7 +161,8 @@ def endpoint_tables(endpoint: EndpointView) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def _results(endpoint: EndpointView) -> pd.DataFrame:
+def results_of(endpoint: EndpointView) -> pd.DataFrame:
+    """Give the one row of an endpoint's main figures."""
     result, verdict = endpoint.result, endpoint.verdict
     lower, upper = result.ci(endpoint.level)
     row: dict[str, object] = {
@@ -172,14 +190,6 @@ def _or_nan(value: float | None) -> float:
     return np.nan if value is None else value
 
 
-def _values(study: AnalysisSet) -> pd.DataFrame:
-    table = describe.values_table(study).rename(columns={"observed": "log_value"})
-    if study.design.groups:
-        groups = np.array(study.design.groups, dtype=object)[study.group]
-        table.insert(2, "group", groups[np.nonzero(study.rows >= 0)[0]])
-    return table.assign(value=np.exp(table["log_value"]))
-
-
 def _subject_ratios(values: pd.DataFrame) -> pd.DataFrame:
     """Give each subject's geometric means, and their ratio."""
     logs = values.groupby(["subject", "treatment"])["log_value"].mean().unstack()
@@ -195,33 +205,17 @@ def _design(study: AnalysisSet, values: pd.DataFrame) -> pd.DataFrame:
         lost = missing[study.sequence == index]
         given = values.loc[values["sequence"] == name, "treatment"]
         rows.append(
-            (name, count, (lost == 0).sum(), (given == "T").sum(), (given == "R").sum(), lost.sum())
+            (
+                study.design.spelled(name),
+                count,
+                (lost == 0).sum(),
+                (given == "T").sum(),
+                (given == "R").sum(),
+                lost.sum(),
+            )
         )
     columns = ["sequence", "subjects", "complete", "test_values", "reference_values", "missing"]
     return pd.DataFrame(rows, columns=columns)
-
-
-def _descriptives(values: pd.DataFrame) -> pd.DataFrame:
-    rows = []
-    for treatment in "TR":
-        given = values[values["treatment"] == treatment]
-        value, logs = given["value"], given["log_value"]
-        rows.append(
-            {
-                "treatment": treatment,
-                "subjects": given["subject"].nunique(),
-                "n": len(given),
-                "geometric_mean": np.exp(logs.mean()),
-                "geometric_cv": float(cv_from_variance(logs.var())),
-                "mean": value.mean(),
-                "sd": value.std(),
-                "cv": value.std() / value.mean(),
-                "median": value.median(),
-                "minimum": value.min(),
-                "maximum": value.max(),
-            }
-        )
-    return pd.DataFrame(rows)
 
 
 def _model_tables(fit: Fit, level: float) -> dict[str, pd.DataFrame]:

@@ -1,7 +1,6 @@
 """The report of an interim or a final analysis."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
@@ -166,18 +165,7 @@ def _models(part: _Part) -> Iterator[Section]:
         blocks = list(_endpoint_section.blocks(view, endpoint_tables(view), pictures))
         if part.key == "2":
             blocks.insert(0, Text("This stage's own interval describes it, and decides nothing."))
-        yield _of(part.title, Section(view.name, blocks))
-
-
-def _of(stage: str, section: Section) -> Section:
-    """Name the stage in every caption, since a table may be copied out on its own."""
-    blocks = [
-        replace(block, caption=f"{stage}, {block.caption}")
-        if isinstance(block, PrintedTable | Picture)
-        else block
-        for block in section.blocks
-    ]
-    return replace(section, title=f"{stage}: {section.title}", blocks=blocks)
+        yield _study.named_for(part.title, Section(view.name, blocks))
 
 
 def _kinetics(stages: list[list[EndpointView]]) -> Iterator[list[Section]]:
@@ -192,7 +180,7 @@ def _kinetics(stages: list[list[EndpointView]]) -> Iterator[list[Section]]:
     for number, (source, analysed) in enumerate(zip(sources, subjects, strict=True), 1):
         if source:
             yield [
-                _of(f"Stage {number}", section)
+                _study.named_for(f"Stage {number}", section)
                 for section in concentration_sections(source, analysed)
             ]
 

@@ -154,7 +154,9 @@ def wide_parameters(result: NCA, codes: Mapping[str, int]) -> Variables:
     # So that an analysis of this file does not pass more easily than that of the concentrations.
     computed = computed_of(result)
     doubts = [*messages(computed.findings, Severity.RESERVATION)]
-    doubts += [_UNTRIED] * bool(computed.annotations.rivals or computed.restored)
+    doubts += [_UNTRIED] * bool(
+        computed.restored or not all(r.is_uncorrected for r in computed.annotations.rivals)
+    )
     shorts = {key(name): short for name, (short, _) in named.items()}
     for whom, reason in (result.study_options.get("omit") or {}).items():
         if isinstance(whom, tuple) and len(whom) == 3 and key(whom[2]) in shorts:

@@ -117,7 +117,7 @@ def decide(rule: Rule, estimates: RuleEstimates, rounding: Rounding = "estimates
     scaled, limits = limits_at(rule, estimates.reference.variance)
     difference = estimates.model
     bound = sd_ratio = np.full(len(scaled), math.nan)
-    interval_applies: Any = guideline.procedure != "estimate"
+    interval_applies: Any = guideline.procedure not in ("estimate", "none")
     ratio_applies: Any = guideline.upper_cap is not None or guideline.procedure == "estimate"
     criteria = []
     if guideline.theta is not None:

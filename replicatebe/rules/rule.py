@@ -11,7 +11,9 @@ from replicatebe import _checks
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
 from replicatebe.data.endpoints import KINDS, Endpoint
+from replicatebe.data.profile_checks import Guideline
 from replicatebe.models.choice import COVARIANCES, DF_NAMES, TITLES, WITHIN, Method, choose
+from replicatebe.models.inference import STANDARD_LIMITS
 from replicatebe.rules.estimates import contrast_weights, periods_cancel
 from replicatebe.rules.regulations import REGULATIONS, Regulation
 
@@ -29,8 +31,8 @@ class Rule:
     """A regulator's rule with the changes that a protocol makes, or limits of your own.
 
     Attributes:
-        name: fda, fda-hvd, fda-nti, fda-hvnti, ema, ema-hvd, ema-nti, who-hvd, hc-hvd, gcc-fixed
-            or custom.
+        name: m13a, fda, fda-hvd, fda-nti, fda-hvnti, ema, ema-hvd, ema-nti, who-hvd, hc-hvd,
+            hc-nti, gcc-hvd, gcc-fixed or custom; or supportive, for an interval without a verdict.
         limits: Acceptance limits as fractions, for a rule that does not scale.
         alpha: The level of each one-sided test.
         model: The model behind the interval, as in `fit`, where not the rule's own.
@@ -61,6 +63,10 @@ class Rule:
         }
         if self.limits is not None:
             checked["limits"] = _checks.limits(self.limits)
+            if not REGULATIONS[checked["name"]].decides:
+                raise InputError(
+                    "A supportive endpoint is not judged, so it has no limits; leave them out."
+                )
             if REGULATIONS[checked["name"]].procedure != "average":
                 raise InputError(
                     f"The rule {checked['name']} sets its limits itself; leave out limits, or use "
@@ -99,7 +105,7 @@ def regulation(rule: Rule) -> Regulation:
     guideline = REGULATIONS[rule.name]
     for endpoint, procedure in guideline.exceptions:
         if endpoint == rule.endpoint:
-            return replace(guideline, procedure=procedure, upper_cap=None)
+            return replace(guideline, procedure=procedure, upper_cap=None, limits=STANDARD_LIMITS)
     return guideline
 
 
@@ -128,7 +134,8 @@ def method_for(rule: Rule, kind: str, sequences: Collection[str]) -> Method:
     def refuse(needs: str, remedy: str) -> InputError:
         return InputError(f"The design {name} cannot support {rule.name}, which {needs}. {remedy}.")
 
-    unscaled = f"Use the rule {'fda' if guideline.fda else 'ema'}"
+    plain = {Guideline.FDA: "fda", Guideline.EMA: "ema", None: "m13a"}.get(guideline.guideline)
+    unscaled = f"Use the rule {plain}"
     if guideline.needs_swr and all(s.count("R") < 2 for s in sequences):
         raise refuse("needs Reference twice in some sequence", unscaled)
     if guideline.needs_swt and all(s.count("T") < 2 for s in sequences):

@@ -42,6 +42,8 @@ class SimulatedEndpoint(NamedTuple):
     @property
     def method(self) -> Method:
         """The model behind the interval."""
+        if not regulation(self.rule).decides:
+            raise InputError("A supportive endpoint cannot pass or fail; plan with the others.")
         return method_for(self.rule, kind(self.scenario), self.scenario.sequences)
 
     def labelled(self, text: str) -> str:

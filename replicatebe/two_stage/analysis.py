@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from replicatebe._errors import ConvergenceError, InputError
-from replicatebe._findings import Finding, reservation
+from replicatebe._findings import Finding, reservation, warning
 from replicatebe._format import capitalised
 from replicatebe.analysis.evaluation import Evaluation, converged_fit, evaluate
 from replicatebe.analysis.fit import Fit
@@ -109,9 +109,10 @@ def _of_sensitivity(
         except (InputError, ConvergenceError) as error:
             yield not_computed(analyses[description], str(error), primary.passed)
             continue
-        if decision != primary.decision:
+        is_objection = decision != primary.decision and analyses[description].can_object
+        if is_objection or analyses[description].is_uncorrected:
             message = "{analysis}, the decision would be: {decision}."
-            yield reservation(
+            yield (reservation if is_objection else warning)(
                 analyses[description].code,
                 message,
                 analysis=capitalised(description),

@@ -172,6 +172,8 @@ def _with_fixed_limits(rule: Rule) -> Rule:
     if guideline.procedure == "average":
         return rule
     why = "has a criterion other than the interval within fixed limits, which no method here tests"
+    if not guideline.decides:
+        why = "gives no verdict"
     if guideline.scales:
         why = (
             "is scaled: its limits are estimated from the data, so a stage has no valid p-value, "

@@ -8,7 +8,7 @@ import pytest
 import replicatebe as rbe
 
 RULES = ["fda", "fda-hvd", "fda-nti", "ema", "ema-hvd", "ema-nti", "hc-hvd", "gcc-fixed"]
-RULES += ["who-hvd", "fda-hvnti"]
+RULES += ["who-hvd", "fda-hvnti", "m13a", "gcc-hvd", "hc-nti"]
 
 
 def study(**truth):
@@ -61,7 +61,7 @@ def test_each_estimate_lists_its_own_subjects():
         ({"n": 23}, "PK", "fda-hvd", "at least 24"),
         ({"design": "parallel", "n": 23}, "PK", "fda", "Only 11 subjects are in the smaller arm"),
         ({"design": "TRT|RTR", "n": (13, 11)}, "PK", "ema-hvd", "CVwR is uncertain"),
-        ({}, "Tmax", "fda", "does not cover Tmax"),
+        ({}, "Tmax", "fda", "Tmax is not log-normal"),
     ],
 )
 def test_warnings(truth, response, rule, message):

@@ -41,7 +41,7 @@ def test_the_public_names_and_keys(data):
     assert set(tables) == {
         "results", "criteria", "design", "subjects", "exclusions", "descriptives", "fits",
         "lsmeans", "variances", "type3", "anova", "coefficients", "residuals", "outliers", "values",
-        "sensitivity", "quantiles", "subject_ratios",
+        "sensitivity", "quantiles", "subject_ratios", "by_administration",
     }  # fmt: skip
     assert {table.columns[0] for table in tables.values()} == {"response"}
 

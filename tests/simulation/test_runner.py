@@ -11,7 +11,7 @@ from scipy import stats
 import replicatebe as rbe
 from replicatebe.rules.regulations import REGULATIONS
 
-RULES = [name for name in REGULATIONS if name != "custom"]
+RULES = [name for name in REGULATIONS if name not in ("custom", "supportive")]
 # Newton's method stops within 3e-7 standard errors of the optimum, and df magnify that.
 OPTIMISER = 1e-5
 

@@ -52,7 +52,7 @@ def assert_same_distribution(scenario, rule, runs=RUNS):
     [
         (design, rule)
         for design in (*dense.DESIGNS, "TR|RT", "parallel")
-        for rule in REGULATIONS
+        for rule in [name for name, each in REGULATIONS.items() if each.decides]
         if rule != "custom" and supported(design, rule)
     ],
 )
