@@ -54,7 +54,7 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Row:
-    """A row of printed cells. A row of one cell spans the table."""
+    """A row of printed cells. A row of one cell spans the table. A cell may hold line breaks."""
 
     cells: Sequence[str]
     style: str = ""  # "alert", "group" or "detail"
@@ -93,19 +93,29 @@ class Section:
     title: str
     blocks: Sequence[Block]
     new_page: bool = False
+    landscape: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class Document:
-    """A whole report: its finding and opening blocks, then the contents and the sections."""
+    """A whole report: its finding and opening blocks, then the contents and the sections.
+
+    Without a finding, it has neither the finding's box nor the contents.
+    """
 
     title: str
-    subtitle: str
-    finding: str
-    explanation: str
-    tone: str  # "good", "bad", "open" or "plain"
-    opening: Sequence[Block]
+    subtitle: str = ""
+    finding: str = ""
+    explanation: str = ""
+    tone: str = "plain"  # "good", "bad", "open" or "plain"
+    opening: Sequence[Block] = ()
     sections: Sequence[Section]
+    plain_look: bool = False  # of a regulator's tables: Times at 10 points, a grid, Letter paper
+
+    @property
+    def starts_in_landscape(self) -> bool:
+        """Whether the title turns with the first section, rather than stand alone on a page."""
+        return not (self.finding or self.opening) and any(s.landscape for s in self.sections[:1])
 
 
 def facts(name: str, caption: str, entries: dict[str, str], note: str = "") -> PrintedTable:

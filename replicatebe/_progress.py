@@ -9,9 +9,9 @@ _showing = threading.Lock()
 
 
 @contextlib.contextmanager
-def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress_bar(title: str, total: int, wanted: bool = True) -> Iterator[Callable[[int], None]]:
     """Yield a function that advances the bar. Inside another bar, show none."""
-    if not (sys.stderr and sys.stderr.isatty() and _showing.acquire(blocking=False)):
+    if not (wanted and sys.stderr and sys.stderr.isatty() and _showing.acquire(blocking=False)):
         yield lambda _: None
         return
     try:

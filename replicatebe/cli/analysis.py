@@ -10,7 +10,7 @@ from replicatebe._errors import InputError
 from replicatebe._files import output_path
 from replicatebe.cli import rule_options as flags
 from replicatebe.cli.builders import built_from
-from replicatebe.cli.output import FAILED, Json, Report, WriteData, answer, warn
+from replicatebe.cli.output import FAILED, Json, Report, Template, WriteData, answer, warn
 from replicatebe.cli.study_options import File, Nca, endpoints_of, with_study_options
 
 
@@ -85,6 +85,7 @@ def assess(
     json: Json = False,
     nca: Nca = False,
     report: Report = None,
+    template: Template = None,
     write_data: WriteData = None,
     fixed: flags.Fixed = None,
 ) -> None:
@@ -92,7 +93,7 @@ def assess(
     (data,), options = endpoints_of([read(file)], options, nca, nca_options)
     result = rbe.assess(data, rules, fixed=fixed, **options)
     values = write_data, lambda path: rbe.write_data(result, path)
-    answer(result, json, report, values, warnings=result.warnings)
+    answer(result, json, report, values, template=template, warnings=result.warnings)
 
 
 @with_study_options
@@ -118,6 +119,7 @@ def compare(
     json: Json = False,
     nca: Nca = False,
     report: Report = None,
+    template: Template = None,
     fixed: flags.Fixed = None,
 ) -> None:
     """Give the verdicts on several Tests or References, each pair without the other arms."""
@@ -125,7 +127,7 @@ def compare(
         raise InputError(f"--pair names the products; leave out --{min(named)}.")
     (data,), options = endpoints_of([read(file)], options, nca, nca_options)
     result = rbe.compare(data, rules, list(map(_pair, pair)), multiplicity, fixed=fixed, **options)
-    answer(result, json, report, warnings=result.warnings)
+    answer(result, json, report, template=template, warnings=result.warnings)
 
 
 def _pair(written: str) -> tuple[str, str]:
@@ -144,6 +146,7 @@ def nca(
     nca_options: Any,
     json: Json = False,
     report: Report = None,
+    template: Template = None,
     output: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Also write the table of parameters, such as pk.csv."),
@@ -157,7 +160,7 @@ def nca(
     if output is not None:
         output_path(output, [".csv"], [result.sha256])
     parameters = output, lambda path: write_csv(table_for_file(result), path)
-    answer(result, json, report, parameters, warnings=result.warnings)
+    answer(result, json, report, parameters, template=template, warnings=result.warnings)
 
 
 def demo() -> None:

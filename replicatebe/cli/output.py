@@ -21,6 +21,12 @@ Report = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Also write a report, such as study.docx or study.html."),
 ]
+Template = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="A Word file whose styles, page, headers and footers the report takes."
+    ),
+]
 WriteData = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Also write the values as analysed: pk.xpt or pk.csv."),
@@ -36,13 +42,16 @@ def answer(
     as_json: bool,
     report: Path | None = None,
     *outputs: Output,
+    template: Path | None = None,
     warnings: Iterable[str] = (),
     **settings: Any,
 ) -> None:
     """Write the files that were asked for, and then print the result, even if one failed."""
     written = []
+    document: Output = report, lambda path: rbe.write_report(result, path, template=template)
     try:
-        for path, write in (report, lambda path: rbe.write_report(result, path)), *outputs:
+        _require_report(report, template)
+        for path, write in document, *outputs:
             if path is not None:
                 write(path)
                 written.append(path)
@@ -57,10 +66,20 @@ def answer(
             print(f"Wrote {path}", file=sys.stderr)
 
 
-def check_report(report: Path | None) -> None:
+def check_report(report: Path | None, template: Path | None = None) -> None:
     """Refuse a report that could not be written, before the work starts."""
+    _require_report(report, template)
     if report is not None:
         require_writable(output_path(report, REPORT_ENDINGS))
+        if template is not None:
+            from replicatebe.report._rendering import check_template
+
+            check_template(template, report)
+
+
+def _require_report(report: Path | None, template: Path | None) -> None:
+    if template is not None and report is None:
+        raise rbe.InputError("--template is for a report in Word; add --report study.docx.")
 
 
 def warn(warnings: Iterable[str]) -> None:

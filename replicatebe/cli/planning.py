@@ -20,7 +20,7 @@ from replicatebe._errors import InputError
 from replicatebe._files import require_writable
 from replicatebe.cli import rule_options as flags
 from replicatebe.cli.builders import built_from
-from replicatebe.cli.output import Json, Report, answer, check_report, warn
+from replicatebe.cli.output import Json, Report, Template, answer, check_report, warn
 
 
 def _truth(explanation: str, *names: str, metavar: str | None = None) -> Any:
@@ -241,7 +241,8 @@ def plan(function: Callable[..., Any], given: dict[str, Any]) -> None:
     from replicatebe.io.writing import write_csv
 
     json, report, studies = (given.pop(name, None) for name in ("json", "report", "studies"))
-    check_report(report)  # now, and not after an hour's work
+    template = given.pop("template", None)
+    check_report(report, template)  # now, and not after an hour's work
     if studies:
         require_writable(studies)
     if endpoints := given.pop("endpoints", None):
@@ -252,13 +253,15 @@ def plan(function: Callable[..., Any], given: dict[str, Any]) -> None:
     with executor_for(given.pop("scheduler", None)) as executor:
         result = function(**given, executor=executor, **({"studies": True} if studies else {}))
     table = studies, lambda path: write_csv(result.studies.reset_index(), path)
-    answer(dataclasses.replace(result, studies=None) if studies else result, json, report, table)
+    brief = dataclasses.replace(result, studies=None) if studies else result
+    answer(brief, json, report, table, template=template)
 
 
 @with_scenario_options
 def simulate(
     scenario: Any, rule: Any, runs: Runs = 100_000, seed: Seed = 1, draw: Draw = None,
     scheduler: Scheduler = None, studies: Studies = None, json: Json = False, report: Report = None,
+    template: Template = None,
 ) -> None:  # fmt: skip
     """Simulate studies, analyse each in full, and count how many pass."""
     plan(rbe.simulate, dict(locals()))
@@ -268,6 +271,7 @@ def simulate(
 def type1_error(
     scenario: Any, rule: Any, runs: Runs = 1_000_000, seed: Seed = 1, draw: Draw = None,
     scheduler: Scheduler = None, studies: Studies = None, json: Json = False, report: Report = None,
+    template: Template = None,
 ) -> None:  # fmt: skip
     """Simulate with the true ratio on the rule's upper limit, in place of --ratio."""
     plan(rbe.type1_error, dict(locals()))
@@ -277,8 +281,8 @@ def type1_error(
 def power(
     scenario: Any, rule: Any, endpoints: JointEndpoints = None, runs: Runs = 100_000,
     seed: Seed = 1, draw: Draw = None, scheduler: Scheduler = None, json: Json = False,
-    report: Report = None, correlation: Correlation = None, pilot: Pilots = None,
-    uncertain: Uncertain = None,
+    report: Report = None, template: Template = None, correlation: Correlation = None,
+    pilot: Pilots = None, uncertain: Uncertain = None,
 ) -> None:  # fmt: skip
     """Give the chance of passing: exact where a formula exists, else simulated."""
     plan(rbe.power, dict(locals()))
@@ -289,8 +293,8 @@ def sample_size(
     scenario: Any, rule: Any, endpoints: JointEndpoints = None,
     power: Annotated[float, typer.Option(help="The target.")] = 0.80, runs: Runs = 100_000,
     seed: Seed = 1, draw: Draw = None, scheduler: Scheduler = None, json: Json = False,
-    report: Report = None, correlation: Correlation = None, pilot: Pilots = None,
-    uncertain: Uncertain = None,
+    report: Report = None, template: Template = None, correlation: Correlation = None,
+    pilot: Pilots = None, uncertain: Uncertain = None,
 ) -> None:  # fmt: skip
     """Find the fewest subjects to dose for a target power, in place of --n."""
     plan(rbe.sample_size, dict(locals()))
@@ -300,6 +304,7 @@ def sample_size(
 def adjusted_alpha(
     scenario: Any, rule: Any, runs: Runs = 1_000_000, seed: Seed = 1, draw: Draw = None,
     scheduler: Scheduler = None, json: Json = False, report: Report = None,
+    template: Template = None,
 ) -> None:  # fmt: skip
     """Lower alpha until a scaled rule keeps its type I error, also at the worst CVwR."""
     plan(rbe.adjusted_alpha, dict(locals()))

@@ -10,7 +10,7 @@ import replicatebe as rbe
 from replicatebe.cli import planning
 from replicatebe.cli import rule_options as flags
 from replicatebe.cli.builders import built_from
-from replicatebe.cli.output import Json, Report, WriteData, answer
+from replicatebe.cli.output import Json, Report, Template, WriteData, answer
 from replicatebe.cli.planning import (
     Correlation,
     Draw,
@@ -76,7 +76,7 @@ def _futility(entries: list[str]) -> dict[str, Any]:
 def _analyse(
     step: str, files: list[Path | None], read: Any, options: Any, nca_options: Any,
     protocol: Any, rule: Any, endpoints: list[str], stage: str | None, nca: bool, json: bool,
-    report: Path | None, write_data: Path | None,
+    report: Path | None, template: Path | None, write_data: Path | None,
 ) -> None:  # fmt: skip
     named = flags.endpoint_rules([e if "=" in e else f"{e}={rule.name}" for e in endpoints])
     if any("=" in endpoint for endpoint in endpoints):
@@ -89,7 +89,7 @@ def _analyse(
     )
     result = getattr(plan, step)(*sources, response=list(named), stage=stage, **options)
     values = write_data, lambda path: rbe.write_data(result, path)
-    answer(result, json, report, values, warnings=result.warnings)
+    answer(result, json, report, values, template=template, warnings=result.warnings)
 
 
 @app.command()
@@ -99,6 +99,7 @@ def interim(
     file: File, read: Any, options: Any, nca_options: Any, protocol: Any, rule: Any,
     endpoints: Endpoints,
     stage: Stage = None, nca: Nca = False, json: Json = False, report: Report = None,
+    template: Template = None,
     write_data: WriteData = None,
 ) -> None:  # fmt: skip
     """Decide after stage 1: pass, fail, or go on with so many subjects."""
@@ -116,6 +117,7 @@ def final(
         Path | None, typer.Option(metavar="FILE", help="Stage 2, unless FILE has both stages.")
     ] = None,
     stage: Stage = None, nca: Nca = False, json: Json = False, report: Report = None,
+    template: Template = None,
     write_data: WriteData = None,
 ) -> None:  # fmt: skip
     """Decide after stage 2, and give the repeated interval."""
@@ -130,6 +132,7 @@ def simulate(
     scenario: Any, rule: Any, protocol: Any, endpoints: JointEndpoints = None,
     runs: Runs = 100_000, seed: Seed = 1, draw: Draw = None, scheduler: Scheduler = None,
     studies: planning.Studies = None, json: Json = False, report: Report = None,
+    template: Template = None,
     correlation: Correlation = None,
 ) -> None:  # fmt: skip
     """Simulate the whole procedure. --n is stage 1, and --ratio 1.25 gives the type I error."""

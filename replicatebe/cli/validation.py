@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import replicatebe as rbe
-from replicatebe.cli.output import FAILED, INCOMPLETE, Json, Report, answer, warn
+from replicatebe.cli.output import FAILED, INCOMPLETE, Json, Report, Template, answer, warn
 
 
 def validate(
@@ -21,10 +21,11 @@ def validate(
     ] = False,
     json: Json = False,
     report: Report = None,
+    template: Template = None,
 ) -> None:
     """Check this installation against published answers. Exit 1: failed; 3: incomplete."""
     result = rbe.validate(data, download=download, bundled=bundled)
-    answer(result, json, report)
+    answer(result, json, report, template=template)
     if json:
         warn(result.remedies)
     raise typer.Exit({"PASSED": 0, "FAILED": FAILED, "INCOMPLETE": INCOMPLETE}[result.verdict])

@@ -15,7 +15,6 @@ from replicatebe.report._concentration_figures import concentration_figures
 from replicatebe.report._concentration_sections import concentration_page
 from replicatebe.report._concentration_tables import concentration_tables
 from replicatebe.report._drawing import drawn
-from replicatebe.report._html import html
 from replicatebe.report._planning import planning_page, simulated_page
 from replicatebe.report._planning_curves import (
     Plan,
@@ -24,6 +23,7 @@ from replicatebe.report._planning_curves import (
     simulated_figures,
     simulated_tables,
 )
+from replicatebe.report._rendering import check_template, rendered
 from replicatebe.report._study import study_page
 from replicatebe.report._study_figures import study_figures
 from replicatebe.report._study_tables import Analysis, analysed_in_any, endpoints, study_tables
@@ -44,28 +44,31 @@ if TYPE_CHECKING:
 Result = Analysis | NCA | Plan | Staged | Simulated | Validation
 
 
-def write_report(result: Result, path: str | os.PathLike[str]) -> None:
+def write_report(
+    result: Result, path: str | os.PathLike[str], *, template: str | os.PathLike[str] | None = None
+) -> None:
     """Write a result as a Word document, or as one HTML page that needs no network or other file.
 
     Args:
         result: A comparison, an assessment, one verdict of it, a fit, or the result of `nca`, of
             a planning function, of a `TwoStage` plan or of `validate`.
         path: Ends in .docx or .html. For a validation, .json gives the same report as JSON.
+        template: A Word document whose styles, page size, margins, headers and footers the report
+            takes, as in `write_report(result, "study.docx", template="house.docx")`.
 
     Raises:
-        InputError: The file cannot be written, or is the study's input. An earlier file is kept.
+        InputError: The file cannot be written, or is the study's input or the template; or the
+            template cannot be used. An earlier file is kept.
     """
     report, is_validation = _report_of(result), isinstance(result, Validation)
     endings = [*REPORT_ENDINGS, *[".json"] * is_validation]
     target = output_path(path, endings, report.inputs(result))
-    if target.suffix.lower() == ".json":
+    check_template(template, target)
+    if (ending := target.suffix.lower()) == ".json":
         write_whole(path, json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n")
-    elif target.suffix.lower() == ".docx":
-        from replicatebe.report._word import word
-
-        write_whole(path, word((report.word_page or report.page)(result)))
     else:
-        write_whole(path, html(report.page(result)))
+        lay_out = report.word_page if ending == ".docx" and report.word_page else report.page
+        write_whole(path, rendered(lay_out(result), [ending], template)[ending])
 
 
 def figures(result: Result) -> dict[str, "Figure"]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,6 @@ from replicatebe.noncompartmental.result import (
     NCA,
     extent,
     method_sentences,
-    numbers_in,
     profile_table,
     reading_sentences,
     unit_of,
@@ -38,9 +38,12 @@ from replicatebe.noncompartmental.result import (
 from replicatebe.report import _concentration_figures as figures
 from replicatebe.report import _provenance
 from replicatebe.report._concentration_tables import Concentrations, main_parameters, with_unit
+from replicatebe.report._digits import as_measured, as_timed
 
 CHARACTERS_ACROSS = 100  # of the samples in a listing; more would not fit a printed page
 PARAMETERS_ACROSS = 8
+_TIMES_OF_SAMPLES = ("Tmax", "Tlag", "Tlast", "Lambda_z_lower", "Lambda_z_upper")
+_MEASURED = ("Cmax", "Cmin", "Ctau", "Baseline", "No_points_lambda_z")
 
 
 def concentration_page(result: NCA) -> Document:
@@ -86,7 +89,7 @@ def _overview(seen: Concentrations, guidelines: Collection[Guideline]) -> Iterat
         if len(seen.means)
         else "The curves of all analysed profiles. Means would need a column of nominal times."
     )
-    yield Picture("mean_curves", caption, figures.mean_curves(seen))
+    yield Picture("mean_curves", caption, partial(figures.mean_curves, seen))
     yield _statistics(seen)
     yield Heading("Checks")
     yield Text("A check only flags a profile. None of them has excluded anything.")
@@ -152,11 +155,9 @@ def _curves(seen: Concentrations) -> Iterator[Block]:
         "times. There the points of the terminal slope are filled, and the heavier line is its "
         "fit. A value of 0 has no place on a logarithmic scale."
     )
-    if (subjects := seen.result.table["subject"].nunique()) > figures.MOST_DRAWN:
-        yield Text(f"Only the first {figures.MOST_DRAWN} of the {subjects} subjects are drawn.")
     for number, page in enumerate(figures.pages_of_subjects(seen.result), 1):
         which = f"subjects {page[0]} to {page[-1]}" if len(page) > 1 else f"subject {page[0]}"
-        figure = figures.subject_curves(seen, page)
+        figure = partial(figures.subject_curves, seen, page)
         yield Picture(f"curves_{number}", f"Concentrations of {which}.", figure)
 
 
@@ -196,7 +197,12 @@ def _by_profile(
 
 
 def _parameters(seen: Concentrations, name: str, caption: str, columns: list[str]) -> PrintedTable:
-    cells = numbers_in(seen.result.table, columns)
+    table, timed = seen.result.table, as_timed(seen.samples["time"])
+    printers = {name: as_measured(table[name]) for name in _MEASURED if name in columns}
+    printers |= dict.fromkeys(_TIMES_OF_SAMPLES, timed)
+    cells = pd.DataFrame(
+        {c: table[c].astype(object).map(printers.get(c, amount), "ignore") for c in columns}
+    )
     # A zero-width space lets a long name break after an underscore.
     header = [with_unit(c.replace("_", "_\u200b"), unit_of(seen.result, c)) for c in columns]
     note = f"Times are on the clock of the samples; {NONE} marks a value that does not exist."
@@ -228,10 +234,12 @@ def _samples(seen: Concentrations) -> Iterator[PrintedTable]:
     )
     by = "nominal time" if scheduled else "the number of the sample"
     corrected = ", less the baseline" * result.settings.baseline
-    values = samples["concentration"].map("{:.8g}".format).mask(samples["below_limit"], "BLQ")
+    values = samples["concentration"].map(as_measured(samples["concentration"]))
+    values = values.mask(samples["below_limit"], "BLQ")
     listed = {"concentrations": (f"Concentrations{corrected}", "concentration", values)}
     if not scheduled or (samples["time"] != samples["slot"]).any():
-        listed["actual_times"] = ("Actual times", "time", samples["time"].map("{:.8g}".format))
+        times = samples["time"].map(as_timed(result.samples["time"]))
+        listed["actual_times"] = ("Actual times", "time", times)
     note = f"As they were used; {NONE} marks a sample that is absent or was dropped."
     for name, (title, quantity, cells) in listed.items():
         grid = samples.assign(cell=cells).pivot(index="profile", columns="slot", values="cell")
@@ -246,7 +254,7 @@ def _changes(result: NCA) -> PrintedTable:
     for change, samples in result.changes.groupby("change", sort=False):
         rows.append(Row([capitalised(change)], "group"))
         period = samples["period"].astype("string").radd("period ").add(", ").fillna("")
-        time = samples["time"].map("{:g}".format).mask(samples["time"].isna(), "no time")
+        time = samples["time"].map("{:.5g}".format).mask(samples["time"].isna(), "no time")
         entry = samples["entry"].mask(samples["entry"] == "", "blank")
         cases = "row " + samples["row"] + " (" + period + time.radd("at ") + ": " + entry + ")"
         for subject, listed in cases.groupby(samples["subject"], sort=False):
@@ -262,9 +270,10 @@ def _departures(result: NCA) -> Iterator[PrintedTable]:
         (key, key.title(), None) for key in ("subject", "period", "treatment")
     ]
     whose.append(("nominal_time", with_unit("Nominal time", result.units["time"]), show.number))
+    timed = as_timed(result.samples["time"])
     times: list[ColumnFormat] = [
-        ("time", "Actual time", show.number),
-        ("deviation", "Deviation", "{:+.4g}".format),
+        ("time", "Actual time", timed),
+        ("deviation", "Deviation", lambda deviation: "+" * (deviation > 0) + timed(deviation)),
     ]
     note = (
         f"Of over {WINDOW_SHARE:.0%} of the time since the dose, and over {WINDOW_MINUTES} minutes."

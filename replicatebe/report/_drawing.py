@@ -1,11 +1,9 @@
 """What all the figures share. Matplotlib is loaded when the first one is drawn."""
 
 import contextlib
-import io
 import threading
-import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +14,7 @@ if TYPE_CHECKING:
 
 INK, BLUE, ORANGE, GREY, PALE = "#1a1a1a", "#1f4e79", "#b45309", "#6b6b6b", "#dfe7ef"
 WIDTH = 7.0  # inches: the text of an A4 or Letter page
+DPI = 300
 # The treatments differ in shape and fill, so that they can be told apart without colour.
 MARKS: dict[str, dict[str, Any]] = {
     "T": {"marker": "o", "color": BLUE, "label": "Test"},
@@ -33,7 +32,7 @@ _SETTINGS = {
     "lines.markersize": 4,
     "text.parse_math": False,  # a dollar sign in a name is no formula
     "svg.fonttype": "none",  # text stays text, in any script that the reader has a font for
-    "savefig.dpi": 300,
+    "savefig.dpi": DPI,
     "svg.hashsalt": "replicatebe",
 }
 _lock = threading.RLock()  # Matplotlib's settings are global
@@ -88,14 +87,3 @@ def legend_below(figure: "Figure", columns: int = 4) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries = entries | dict(zip(labels, handles, strict=True))
     figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
-
-
-def saved(drawing: Drawing, form: Literal["svg", "png"]) -> bytes:
-    """Give a figure's file, with no date or maker in it."""
-    buffer = io.BytesIO()
-    unset = ["Date", "Creator", "Format", "Type"] if form == "svg" else ["Software"]
-    with house_style(), warnings.catch_warnings():
-        # A character that Matplotlib's font lacks is drawn by the browser, or in a PNG as a box.
-        warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
-        drawn(drawing).savefig(buffer, format=form, metadata=dict.fromkeys(unset))
-    return buffer.getvalue()

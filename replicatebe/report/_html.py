@@ -2,15 +2,20 @@
 
 import base64
 import itertools
+import re
+from collections.abc import Iterable
+from html import escape
 from importlib import resources
 
-from replicatebe._document import Document, Drawing
+from replicatebe._document import Document
 from replicatebe._version import __version__
-from replicatebe.report._drawing import saved
+
+# A number with a sign or an exponent, or an interval. The bounds let endless text still wrap.
+_HYPHENATED = re.compile(r"(?:-?\d[\d.,]{0,20}[%e]?-?)?-\.?\d[\d.]{0,20}(?:e-\d+)?%?")
 
 
-def html(page: Document) -> bytes:
-    """Render a page."""
+def html(page: Document, images: Iterable[bytes]) -> bytes:
+    """Render a page, given the SVG files of its pictures."""
     import jinja2
 
     folder = resources.files(__package__) / "templates"
@@ -21,17 +26,30 @@ def html(page: Document) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    safe = environment.filters["safe"]
+    environment.filters["prose"] = lambda text: safe(_prose(text))
     # Numbers are written into the text, since those of CSS counters cannot be searched or copied.
-    text = environment.get_template("page.html").render(
+    pieces = environment.get_template("page.html").generate(
         page=page,
         version=__version__,
         kind=lambda block: type(block).__name__,
-        embedded=_embedded,
+        cells=lambda cells, align: safe(_cells(cells, align)),
+        next_image=(base64.b64encode(image).decode() for image in images).__next__,
         next_table=itertools.count(1).__next__,
         next_figure=itertools.count(1).__next__,
     )
-    return text.encode(errors="backslashreplace")
+    return b"".join(piece.encode(errors="backslashreplace") for piece in pieces)
 
 
-def _embedded(figure: Drawing) -> str:
-    return f"data:image/svg+xml;base64,{base64.b64encode(saved(figure, 'svg')).decode()}"
+def _cells(cells: Iterable[str], align: str) -> str:
+    """Give a row's cells, which a template's loop is too slow for in a long listing."""
+    return "".join(
+        f'<td class="{letter}">{_prose(cell)}</td>'
+        for cell, letter in zip(cells, align, strict=True)
+    )
+
+
+def _prose(text: str) -> str:
+    """Escape text, and keep its numbers whole without changing a character."""
+    text = escape(text, quote=False)
+    return _HYPHENATED.sub(r'<span class="whole">\g<0></span>', text) if "-" in text else text

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import replicatebe as rbe
-from replicatebe._document import Document
-from replicatebe.report._concentration_figures import concentration_figures
+from replicatebe import report
+from replicatebe._document import Document, Picture, PrintedTable
 from replicatebe.report._concentration_sections import concentration_sections
 from replicatebe.report._concentration_tables import concentration_tables
-from replicatebe.report._html import html
+from replicatebe.report._rendering import rendered
 
 HOSTILE = "<b>$x$</b>"
 
@@ -52,19 +52,59 @@ def test_tmax_counts_from_the_dose_and_omitted_profiles_stay_out(study):
 
 
 def test_the_points_of_the_slope_are_marked(study):
-    figures = concentration_figures(rbe.nca(study))
+    figures = report.figures(rbe.nca(study))
     assert list(figures) == ["mean_curves", "curves_1"]
     assert [axes.get_yscale() for axes in figures["mean_curves"].axes] == ["linear", "log"]
-    _, fitted, marked = figures["curves_1"].axes[1].lines[:3]
-    assert marked.get_xdata().tolist() == [2, 3, 4, 5]
-    assert 10 ** marked.get_ydata() == pytest.approx([8, 4, 2, 1])
-    assert 10 ** fitted.get_ydata() == pytest.approx([8, 1])
+    (sheet,) = figures["curves_1"].axes
+    lines = {line.get_label(): line.get_xydata() for line in sheet.lines}
+    marked, fitted = (
+        lines[f"_{layer}: Treatment A"] for layer in ("points of the slope", "fitted slope")
+    )
+    # Read the first subject's logarithmic panel by its own tick labels, as a reader does.
+    ticks = [t for t in sheet.texts if 1.9 < t.get_position()[0] < 3.5]
+    ticks = [t for t in ticks if t.get_position()[1] > sheet.get_ylim()[1] - 1.3]
+    times = np.array(
+        [(t.get_position()[0], float(t.get_text())) for t in ticks if t.get_ha() == "center"]
+    )
+    values = np.array(
+        [(t.get_position()[1], float(t.get_text())) for t in ticks if t.get_ha() == "right"]
+    )
+    time = np.poly1d(np.polyfit(*times.T, 1))
+    log = np.poly1d(np.polyfit(values[:, 0], np.log(values[:, 1]), 1))
+    assert time(marked[:4, 0]) == pytest.approx([2, 3, 4, 5])
+    assert np.exp(log(marked[:4, 1])) == pytest.approx([8, 4, 2, 1])
+    assert np.exp(log(fitted[:2, 1])) == pytest.approx([8, 1])
+    assert np.isnan(marked[4]).all()
+
+
+def blocks_of(pk, kind):
+    blocks = (block for section in concentration_sections(pk) for block in section.blocks)
+    return {block.name: block for block in blocks if isinstance(block, kind)}
+
+
+def test_every_subject_is_drawn(study):
+    one = study[study["subject"] == "1"]
+    many = pd.concat([one.assign(subject=n) for n in range(1, 254)], ignore_index=True)
+    last = blocks_of(rbe.nca(many), Picture)["curves_22"]
+    assert "Subject 253" in [text.get_text() for text in last.figure().axes[0].texts]
+
+
+@pytest.mark.parametrize(("unit", "second"), [(1, "1.017"), (24, "0.0424")])
+def test_listings_keep_measured_digits_and_drop_computed_ones(study, unit, second):
+    study = study.rename(columns={"time (h)": "nominal time"})
+    study["nominal time"] /= unit
+    study["time"] = study["nominal time"] * 61 / 60
+    study["conc (mg/L)"] = study["conc (mg/L)"].astype(float).mask(study.index == 1, 16.0123456)
+    tables = blocks_of(rbe.nca(study), PrintedTable)
+    assert tables["concentrations"].rows[0].cells[3:6] == ["0", "16.0123456", "8"]
+    assert tables["actual_times"].rows[0].cells[4] == second
+    area = (16.0123456 + 8 + 4 + 2 + 1 / 2) * 61 / 60 / unit
+    assert tables["pk_parameters"].rows[0].cells[3:6] == ["16.0123456", second, f"{area:.5g}"]
 
 
 def page_of(pk, analysed=None):
-    sections = concentration_sections(pk, analysed)
-    texts = dict.fromkeys(["title", "subtitle", "finding", "explanation"], "")
-    return html(Document(**texts, tone="plain", opening=[], sections=sections)).decode()
+    page = Document(title="", sections=concentration_sections(pk, analysed))
+    return rendered(page, [".html"])[".html"].decode()
 
 
 def test_the_page(study, browser):

@@ -24,7 +24,7 @@ def styled(document, style):
 
 def cells(table):
     return [
-        ["".join(cell.xpath(".//w:t/text()")) for cell in row.tc_lst] for row in table._tbl.tr_lst
+        ["".join(p.text for p in cell.p_lst) for cell in row.tc_lst] for row in table._tbl.tr_lst
     ]
 
 
@@ -60,7 +60,7 @@ def test_a_writer_can_restyle_it(assessment, tmp_path):
         " NUMPAGES ",
     ]
     with zipfile.ZipFile(tmp_path / "report.docx") as parts:
-        width = Image.open(io.BytesIO(parts.read("word/media/image1.png"))).width
+        width = Image.open(io.BytesIO(parts.read("word/media/report-figure1.png"))).width
     assert width / document.inline_shapes[0].width.inches >= 300
 
 
