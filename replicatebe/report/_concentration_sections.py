@@ -40,7 +40,7 @@ from replicatebe.report import _provenance
 from replicatebe.report._concentration_tables import Concentrations, main_parameters, with_unit
 from replicatebe.report._digits import as_measured, as_timed
 
-CHARACTERS_ACROSS = 100  # of the samples in a listing; more would not fit a printed page
+CHARACTERS_ACROSS = 86  # of the samples in a listing; more would not fit six inches
 PARAMETERS_ACROSS = 8
 _TIMES_OF_SAMPLES = ("Tmax", "Tlag", "Tlast", "Lambda_z_lower", "Lambda_z_upper")
 _MEASURED = ("Cmax", "Cmin", "Ctau", "Baseline", "No_points_lambda_z")

@@ -20,8 +20,8 @@ def attribute(text: str) -> str:
     return escape(clean(text))
 
 
-def run(text: str, style: str = "", verbatim: bool = False) -> str:
-    """Give a run of text, with its line breaks. The style is given by its id.
+def run(text: str, style: str = "", verbatim: bool = False, size: float = 0) -> str:
+    """Give a run of text, with its line breaks. The style is an id, and a size is in points.
 
     Word ends a line after any hyphen. So, unless the text is verbatim, a number gets a true minus
     sign, and an interval or an exponent gets Word's non-breaking hyphen.
@@ -31,7 +31,9 @@ def run(text: str, style: str = "", verbatim: bool = False) -> str:
         content = _SIGN.sub("\N{MINUS SIGN}", content)
         content = _WITHIN_NUMBER.sub(f"</w:t><w:noBreakHyphen/>{_TEXT}", content)
     content = content.replace("\n", f"</w:t><w:br/>{_TEXT}")
-    properties = f'<w:rPr><w:rStyle w:val="{style}"/></w:rPr>' if style else ""
+    properties = f'<w:rStyle w:val="{style}"/>' if style else ""
+    properties += f'<w:sz w:val="{2 * size:.0f}"/>' if size else ""
+    properties = properties and f"<w:rPr>{properties}</w:rPr>"
     return f"<w:r>{properties}{_TEXT}{content}</w:t></w:r>"
 
 

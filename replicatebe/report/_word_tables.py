@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,9 +14,11 @@ from replicatebe.report._word_styles import CELL_MARGIN, CELL_STYLES, Styles
 
 KEPT_WHOLE = 16  # rows; a longer table may break across pages
 # Widths in units of the font's size. They suit DejaVu Sans, the widest font to stand in for Arial.
-_LETTERS = dict.fromkeys(" .,:;-/()'fijlrtI", 0.4) | dict.fromkeys("mwMW%", 1.0) | {"\u200b": 0}
+_LETTERS = dict.fromkeys("ABCDGHNOQRU", 0.76) | dict.fromkeys(" .,:;-/()'fijlrtI", 0.4)
+_LETTERS |= dict.fromkeys("mwMW%", 1.0) | {"\u200b": 0}
 _OTHER_LETTER, _BOLD = 0.66, 1.12
-_TIGHTEST = 0.93  # of these widths, which are rounded up
+_TIGHTEST, _TIGHTEST_TIMES = 0.95, 0.8  # of these widths, which are rounded up; Times is narrow
+_SMALLEST_TYPE = 5  # points
 _LONGEST_WORD, _LONGEST_LINE = 16, 42  # that a column makes room for
 _GAP = 6  # points more where text follows numbers
 _RUN_STYLES = {"header": "Strong", "group": "Strong", "detail": "Emphasis", "alert": "Alert"}
@@ -25,11 +28,13 @@ def table_markup(table: PrintedTable, room: float, styles: Styles, plain: bool) 
     """Give a table so many points wide, whose header repeats and whose rows do not break."""
     least, most = _needs(table)
     margins = 2 * CELL_MARGIN + 1 + _GAP * np.array(_follows_numbers(table.align))
-    # Smaller type is better than broken numbers, unless the size is prescribed.
+    # Smaller type is better than broken numbers: a smaller style, and failing that a smaller size.
+    largest = (room - margins.sum()) / least.sum() / (_TIGHTEST_TIMES if plain else _TIGHTEST)
     for name in CELL_STYLES[{"dense": 1, "cases": 2}.get(table.style, 0) :]:
-        size = styles.cell_sizes[name]
-        if plain or (_TIGHTEST * least * size + margins).sum() <= room:
+        if (size := styles.cell_sizes[name]) <= largest:
             break
+    shrunk = 0 if size <= largest else max(math.floor(2 * _TIGHTEST * largest) / 2, _SMALLEST_TYPE)
+    size = shrunk or size
     points = _shared_out(room, least * size + margins, most * size + margins)
     if table.style == "signatures":
         points = np.full(len(table.align), room / len(table.align))
@@ -53,7 +58,7 @@ def table_markup(table: PrintedTable, room: float, styles: Styles, plain: bool) 
             weight = _BOLD if row_style else 1
             fits = "-" not in text or weight * _widest([text]) <= letters[column] + 0.01
         run_style = _RUN_STYLES.get(row_style, "Table Code" * (letter == "c"))
-        runs = run(text, run_style and styles.ids[run_style], verbatim=fits or letter == "c")
+        runs = run(text, run_style and styles.ids[run_style], fits or letter == "c", shrunk)
         content = paragraph(runs, styles.ids[name + " Right" * (letter in "rv")], keep)
         return f"<w:tc><w:tcPr>{properties}</w:tcPr>{content}</w:tc>"
 

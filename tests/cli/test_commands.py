@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import docx
 import pandas as pd
 import pytest
 
@@ -78,6 +79,19 @@ def test_a_bad_path_is_refused_before_the_work(command, tmp_path, monkeypatch, f
     monkeypatch.setattr(rbe, "simulate", lambda **_: pytest.fail("it simulated"))
     status, _, errors = command("simulate", flag, tmp_path / "absent" / "all.html")
     assert (status, "Cannot write" in errors) == (2, True)
+
+
+def test_a_template_goes_with_a_report_in_word(command, tmp_path, monkeypatch):
+    house, report = docx.Document(), tmp_path / "study.docx"
+    house.sections[0].header.paragraphs[0].text = "Example Generics"
+    house.save(template := tmp_path / "house.docx")
+    assert command("assess", STUDY, "AUC=ema", "--report", report, "--template", template)[0] == 0
+    assert docx.Document(report).sections[0].header.paragraphs[0].text == "Example Generics"
+    status, _, errors = command("assess", STUDY, "AUC=ema", "--template", template)
+    assert (status, "add --report" in errors) == (2, True)
+    monkeypatch.setattr(rbe, "simulate", lambda **_: pytest.fail("it simulated"))
+    status, _, errors = command("simulate", "--report", report, "--template", STUDY)
+    assert (status, "not a Word document" in errors) == (2, True)
 
 
 def test_a_full_disk_keeps_the_printed_result(command, tmp_path, monkeypatch):

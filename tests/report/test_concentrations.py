@@ -63,14 +63,12 @@ def test_the_points_of_the_slope_are_marked(study):
     # Read the first subject's logarithmic panel by its own tick labels, as a reader does.
     ticks = [t for t in sheet.texts if 1.9 < t.get_position()[0] < 3.5]
     ticks = [t for t in ticks if t.get_position()[1] > sheet.get_ylim()[1] - 1.3]
-    times = np.array(
-        [(t.get_position()[0], float(t.get_text())) for t in ticks if t.get_ha() == "center"]
+    times, values = (
+        np.array([(*t.get_position(), float(t.get_text())) for t in ticks if t.get_ha() == side])
+        for side in ("center", "right")
     )
-    values = np.array(
-        [(t.get_position()[1], float(t.get_text())) for t in ticks if t.get_ha() == "right"]
-    )
-    time = np.poly1d(np.polyfit(*times.T, 1))
-    log = np.poly1d(np.polyfit(values[:, 0], np.log(values[:, 1]), 1))
+    time = np.poly1d(np.polyfit(times[:, 0], times[:, 2], 1))
+    log = np.poly1d(np.polyfit(values[:, 1], np.log(values[:, 2]), 1))
     assert time(marked[:4, 0]) == pytest.approx([2, 3, 4, 5])
     assert np.exp(log(marked[:4, 1])) == pytest.approx([8, 4, 2, 1])
     assert np.exp(log(fitted[:2, 1])) == pytest.approx([8, 1])

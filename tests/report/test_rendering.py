@@ -111,6 +111,17 @@ def test_word_has_no_hyphen_to_break_at_but_in_code_and_in_cells_with_room():
     ]
 
 
+@pytest.mark.parametrize(
+    ("columns", "style", "sizes"),
+    [(8, "Table Text", 0), (15, "Table Text Listing", 0), (18, "Table Text Listing", 18)],
+)
+def test_a_crowded_table_gets_smaller_type(columns, style, sizes):
+    table = PrintedTable("t", "Wide", (), "r" * columns, [Row(["12.345"] * columns)])
+    (word,) = in_word(document(table)).tables
+    assert word.cell(0, 0).paragraphs[0].style.name == f"{style} Right"
+    assert len(word._tbl.xpath(".//w:sz")) == sizes
+
+
 def test_a_section_turns_with_its_tables_and_its_footer(in_browser):
     sections = [Section(str(turned), [TABLE], landscape=turned) for turned in (False, True, False)]
     page = Document(title="Title", finding="Found", sections=sections)

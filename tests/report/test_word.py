@@ -39,7 +39,8 @@ def test_word_holds_what_the_page_holds(shown, tmp_path):
         "all => all.map(t => [...t.rows].map(r => [...r.cells].map(c => c.textContent)))"
     )
     for table, expected in zip(document.tables, in_html, strict=True):
-        assert cells(table) == expected or expected[0][0] == "Input"  # the time of writing
+        ours = [[cell.replace("\N{MINUS SIGN}", "-") for cell in row] for row in cells(table)]
+        assert ours == expected or expected[0][0] == "Input"  # the time of writing
     assert len(document.inline_shapes) == page.locator("img").count()
     assert "rbe.nca(data)" in styled(document, "Code")[0]
 
