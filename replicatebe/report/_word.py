@@ -140,7 +140,9 @@ class _Writer:
     def caption(self, kind: str, text: str) -> None:
         self.counts[kind] += 1
         number = field(f"SEQ {kind} \\* ARABIC", str(self.counts[kind]))
-        content = run(f"{kind} ", self.ids["Strong"]) + number + run(f". {text}")
+        # In Word, a bold style within another turns the bold off.
+        strong = "" if self.paper.styles.bold_captions else self.ids["Strong"]
+        content = run(f"{kind} ", strong) + number + run(f". {text}")
         self.add(content, "caption", keep_with_next=kind == "Table")
 
     def contents(self, titles: list[str]) -> None:

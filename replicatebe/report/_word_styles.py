@@ -44,6 +44,7 @@ class Styles:
     ids: dict[str, str]  # Word in another language has other ids
     cell_sizes: dict[str, float]  # points
     numbers_headings: bool
+    bold_captions: bool
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ def add_styles(document: WordDocument, page: Document, keep_own: bool) -> Styles
         if not (keep_own and name.lower() in own):
             define(name, *definition)
 
-    def inherited(name: str, path: str) -> list[str]:
+    def inherited(name: str, path: str) -> list[Any]:
         """Give a property of a style, of those that it is based on, and of the document."""
         style, values = own[name.lower()], []
         for _ in own:  # not for ever, if a damaged file has a circle
@@ -110,8 +111,9 @@ def add_styles(document: WordDocument, page: Document, keep_own: bool) -> Styles
 
     half_points = {name: [*inherited(name, "w:rPr/w:sz/@w:val"), 20][0] for name in CELL_STYLES}
     numbering = inherited("heading 1", "w:pPr/w:numPr/w:numId/@w:val")
-    sizes = {name: float(str(size)) / 2 for name, size in half_points.items()}
-    return Styles(ids, sizes, numbering[:1] not in ([], ["0"]))
+    sizes = {name: float(size) / 2 for name, size in half_points.items()}
+    bold = [each.val for each in inherited("caption", "w:rPr/w:b")]
+    return Styles(ids, sizes, numbering[:1] not in ([], ["0"]), any(bold[:1]))
 
 
 def _paragraph_styles(page: Document) -> dict[str, _Paragraphs]:

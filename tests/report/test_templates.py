@@ -63,6 +63,8 @@ def test_a_report_takes_the_look_and_not_the_text(fit, house, tmp_path):
     assert report.styles["Table Text"].font.name is None
     first = next(p for p in report.paragraphs if p.style.style_id == "berschrift1")
     assert (first.text[:3], first.style.font.size.pt) == ("1. ", 17)
+    caption = next(p for p in report.paragraphs if p.style.name == "Caption")
+    assert (caption.style.font.bold, caption.runs[0].style.font.bold) == (True, None)
     used = report.element.xpath(".//w:pStyle/@w:val | .//w:rStyle/@w:val | .//w:tblStyle/@w:val")
     assert set(used) <= {style.style_id for style in report.styles}
     assert {round(shape.width.inches, 3) for shape in report.inline_shapes} == {6}
