@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from replicatebe.noncompartmental.analysis import nca
     from replicatebe.planning.alpha import adjusted_alpha
     from replicatebe.planning.power import power
+    from replicatebe.planning.randomisation import randomise
     from replicatebe.planning.sample_size import sample_size
     from replicatebe.report import write_data, write_report
     from replicatebe.rules.rule import Rule
@@ -51,6 +52,7 @@ __all__ = [
     "generate",
     "nca",
     "power",
+    "randomise",
     "read",
     "sample_size",
     "simulate",
@@ -76,6 +78,7 @@ _HOMES = {
     "generate": "simulation.generator",
     "nca": "noncompartmental.analysis",
     "power": "planning.power",
+    "randomise": "planning.randomisation",
     "read": "data.source",
     "sample_size": "planning.sample_size",
     "simulate": "simulation.runner",

@@ -43,6 +43,7 @@ for command in (
     planning.type1_error,
     planning.adjusted_alpha,
     planning.generate,
+    planning.randomise,
     validation.validate,
 ):
     app.command()(command)

@@ -89,6 +89,13 @@ with_scenario_options = built_from(scenario=_scenario, rule=rule_of)
 
 Runs = Annotated[int, typer.Option(help="How many studies to simulate.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Precision = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SE",
+        help="Integrate to this standard error, such as 1e-4. --runs and --draw are then not used.",
+    ),
+]
 Draw = Annotated[
     str | None,
     typer.Option(
@@ -271,7 +278,7 @@ def simulate(
 def type1_error(
     scenario: Any, rule: Any, runs: Runs = 1_000_000, seed: Seed = 1, draw: Draw = None,
     scheduler: Scheduler = None, studies: Studies = None, json: Json = False, report: Report = None,
-    template: Template = None,
+    template: Template = None, precision: Precision = None,
 ) -> None:  # fmt: skip
     """Simulate with the true ratio on the rule's upper limit, in place of --ratio."""
     plan(rbe.type1_error, dict(locals()))
@@ -282,7 +289,7 @@ def power(
     scenario: Any, rule: Any, endpoints: JointEndpoints = None, runs: Runs = 100_000,
     seed: Seed = 1, draw: Draw = None, scheduler: Scheduler = None, json: Json = False,
     report: Report = None, template: Template = None, correlation: Correlation = None,
-    pilot: Pilots = None, uncertain: Uncertain = None,
+    pilot: Pilots = None, uncertain: Uncertain = None, precision: Precision = None,
 ) -> None:  # fmt: skip
     """Give the chance of passing: exact where a formula exists, else simulated."""
     plan(rbe.power, dict(locals()))
@@ -294,7 +301,7 @@ def sample_size(
     power: Annotated[float, typer.Option(help="The target.")] = 0.80, runs: Runs = 100_000,
     seed: Seed = 1, draw: Draw = None, scheduler: Scheduler = None, json: Json = False,
     report: Report = None, template: Template = None, correlation: Correlation = None,
-    pilot: Pilots = None, uncertain: Uncertain = None,
+    pilot: Pilots = None, uncertain: Uncertain = None, precision: Precision = None,
 ) -> None:  # fmt: skip
     """Find the fewest subjects to dose for a target power, in place of --n."""
     plan(rbe.sample_size, dict(locals()))
@@ -304,10 +311,30 @@ def sample_size(
 def adjusted_alpha(
     scenario: Any, rule: Any, runs: Runs = 1_000_000, seed: Seed = 1, draw: Draw = None,
     scheduler: Scheduler = None, json: Json = False, report: Report = None,
-    template: Template = None,
+    template: Template = None, precision: Precision = None,
 ) -> None:  # fmt: skip
     """Lower alpha until a scaled rule keeps its type I error, also at the worst CVwR."""
     plan(rbe.adjusted_alpha, dict(locals()))
+
+
+Destination = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Write here, not to the screen."),
+]
+
+
+def _give_table(table: Any, output: Path | None, json: bool) -> None:
+    from json import dumps
+
+    from replicatebe._files import write_whole
+    from replicatebe._plain import plain
+    from replicatebe.io.writing import write_csv
+
+    text = dumps(plain(table), indent=2) + "\n" if json else write_csv(table)
+    if output is None:
+        sys.stdout.write(text)
+    else:
+        write_whole(output, text)
 
 
 @with_scenario_options
@@ -315,24 +342,30 @@ def generate(
     scenario: Any,
     seed: Seed = 1,
     run: Annotated[int, typer.Option(help="Which of the seed's studies, counting from 0.")] = 0,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Write here, not to the screen."),
-    ] = None,
+    output: Destination = None,
     json: Json = False,
 ) -> None:
     """Draw one study as CSV. Its response is PK."""
-    from json import dumps
-
-    from replicatebe._files import write_whole
-    from replicatebe._plain import plain
-    from replicatebe.io.writing import write_csv
     from replicatebe.simulation.scenario import assumptions
 
     warn(assumptions(scenario))
-    table = rbe.generate(scenario, seed, run=run)
-    text = dumps(plain(table), indent=2) + "\n" if json else write_csv(table)
-    if output is None:
-        sys.stdout.write(text)
-    else:
-        write_whole(output, text)
+    _give_table(rbe.generate(scenario, seed, run=run), output, json)
+
+
+def randomise(
+    design: Annotated[str, typer.Option(help="Sequences in any letters, as in 'ABAB|BABA'.")],
+    n: Annotated[int, typer.Option("--n", "-n", help="The subjects in all.")],
+    seed: Annotated[int, typer.Option(help="The same seed gives the same list.")],
+    block: Annotated[
+        int | None, typer.Option(help="Subjects in a block; by default two for each sequence.")
+    ] = None,
+    groups: Annotated[str, typer.Option(help="How many groups, or their sizes as 16,12.")] = "1",
+    output: Destination = None,
+    json: Json = False,
+) -> None:
+    """Write a randomisation list as CSV, in permuted blocks and balanced within groups."""
+    sizes = numbers("--groups", groups, int)
+    table = rbe.randomise(
+        design, n, seed=seed, block=block, groups=sizes if sizes[1:] else sizes[0]
+    )
+    _give_table(table, output, json)

@@ -133,7 +133,7 @@ def simulate(
     runs: Runs = 100_000, seed: Seed = 1, draw: Draw = None, scheduler: Scheduler = None,
     studies: planning.Studies = None, json: Json = False, report: Report = None,
     template: Template = None,
-    correlation: Correlation = None,
+    correlation: Correlation = None, precision: planning.Precision = None,
 ) -> None:  # fmt: skip
     """Simulate the whole procedure. --n is stage 1, and --ratio 1.25 gives the type I error."""
     given = dict(locals())

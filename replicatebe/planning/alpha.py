@@ -1,6 +1,7 @@
 """The alpha that holds the type I error of a scaled rule."""
 
 import dataclasses
+import functools
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -13,8 +14,10 @@ from replicatebe.rules.decisions import decide
 from replicatebe.rules.estimates import RuleEstimates
 from replicatebe.rules.regulations import EXPANSION_SWITCH, FDA_SWITCH
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
-from replicatebe.simulation.results import PlanningResult, result_fields
-from replicatebe.simulation.runner import ON_THE_LIMIT, on_the_limit, run
+from replicatebe.rules.shifts import passing_shifts
+from replicatebe.simulation.integration import chance_of
+from replicatebe.simulation.results import PlanningResult, binomial_se, result_fields
+from replicatebe.simulation.runner import ON_THE_LIMIT, integral_of, on_the_limit, run
 from replicatebe.simulation.scenario import Scenario, with_cv_wr
 from replicatebe.simulation.spec import SimulationSpec
 
@@ -37,7 +40,8 @@ class WorstCase:
 class AdjustedAlpha(PlanningResult):
     """The largest alpha, up to the rule's nominal one, that holds the type I error at the latter.
 
-    Its scenario has the ratio on the rule's limit, and its rule keeps the nominal alpha.
+    Its scenario has the ratio on the rule's limit, and its rule keeps the nominal alpha. `se` is
+    that of `unadjusted_error`.
     """
 
     alpha: float
@@ -80,7 +84,9 @@ class Adjustment(NamedTuple):
     alpha: float
     type1_error: float
     unadjusted_error: float
+    se: float  # of the unadjusted error
     failed: int
+    runs: int
 
 
 def adjusted_alpha(
@@ -91,24 +97,62 @@ def adjusted_alpha(
     seed: int = 1,
     executor: Executor | None = None,
     draw: str = "subjects",
+    precision: float | None = None,
 ) -> AdjustedAlpha:
     """Lower alpha until the type I error is no more than the rule's alpha (Labes and Schütz 2016).
 
     Every trial of alpha is made on the same simulated studies. After a study, give the observed
     CVwR and the actual sizes of the sequences, and then assess with `Rule(name, alpha=...)`. The
     true CVwR is never known, so the result's `worst` does the same where the error is largest.
-    The arguments are those of `simulate`.
+    The arguments are those of `simulate`; `precision` is as in `power`, for the type I error.
     """
-    spec = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw))
+    spec = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw)).to_precision(precision)
     adjustment = _adjusted(spec, executor)
-    fields = result_fields(spec)
+    fields = result_fields(spec, adjustment.runs) | adjustment._asdict()
     fields["notes"] += (ON_THE_LIMIT,)
-    return AdjustedAlpha(
-        **adjustment._asdict(), worst=_worst_case(spec, adjustment, executor), **fields
+    return AdjustedAlpha(worst=_worst_case(spec, adjustment, executor), **fields)
+
+
+def _no_alpha(spec: SimulationSpec) -> InputError:
+    return InputError(
+        f"No alpha keeps the type I error of {spec.endpoints[0].rule} in bounds at a CVwR of "
+        f"{100 * spec.design.cv_wr:.4g}%; check the scenario."
     )
 
 
+def integrated_adjustment(
+    spec: SimulationSpec, allowed: float, executor: Executor | None
+) -> Adjustment:
+    """Find the largest alpha, up to the rule's, whose integrated type I error is allowed."""
+    from scipy import optimize
+
+    assert spec.precision
+    integral = integral_of(dataclasses.replace(spec, keep="all"), executor).refine(spec.precision)
+    rule = spec.endpoints[0].rule
+
+    @functools.cache
+    def error_at(alpha: float) -> float:
+        trial = dataclasses.replace(rule, alpha=alpha)
+        chances = (
+            chance_of(passing_shifts(trial, RuleEstimates.from_array(kept[:-1])), kept[-1]).sum()
+            for kept in integral.kept
+        )
+        return float(sum(chances)) / integral.points
+
+    alpha, least, unadjusted = rule.alpha, 1 / ALPHA_STEPS, float(integral.means[0])
+    if unadjusted > allowed:
+        if error_at(least) > allowed:
+            raise _no_alpha(spec)
+        root = optimize.brentq(lambda a: error_at(a) - allowed, least, alpha, xtol=least / 10)
+        alpha = math.floor(root * ALPHA_STEPS) / ALPHA_STEPS
+    error = unadjusted if alpha == rule.alpha else error_at(alpha)
+    se, failed = float(integral.errors[0]), round(integral.totals[1])
+    return Adjustment(alpha, error, unadjusted, se, failed, integral.points)
+
+
 def _adjusted(spec: SimulationSpec, executor: Executor | None) -> Adjustment:
+    if spec.precision:
+        return integrated_adjustment(spec, spec.endpoints[0].rule.alpha, executor)
     # A study that fails at some alpha fails at every smaller one, so only the passing are kept.
     tally, rule = run(dataclasses.replace(spec, keep="passing"), executor), spec.endpoints[0].rule
     passing, allowed = tally.kept[:-1], rule.alpha * spec.runs
@@ -124,14 +168,11 @@ def _adjusted(spec: SimulationSpec, executor: Executor | None) -> Adjustment:
             else:
                 safe, passes, passing = middle, passes + int(passed.sum()), passing[:, ~passed]
         if not safe:
-            raise InputError(
-                f"No alpha keeps the type I error of {rule} in bounds at a CVwR of "
-                f"{100 * spec.design.cv_wr:.4g}%; check the scenario."
-            )
+            raise _no_alpha(spec)
         alpha = safe / ALPHA_STEPS
-    return Adjustment(
-        alpha, passes / spec.runs, int(tally.counts[0]) / spec.runs, int(tally.counts[1])
-    )
+    unadjusted, failed = tally.counts[:2].tolist()
+    se = binomial_se(unadjusted, spec.runs)
+    return Adjustment(alpha, passes / spec.runs, unadjusted / spec.runs, se, failed, spec.runs)
 
 
 def switching_cv(rule: Rule) -> float:
@@ -156,8 +197,16 @@ def _worst_case(spec: SimulationSpec, assumed: Adjustment, executor: Executor | 
     """Screen the CVs with few runs, and give all the runs to the one with the largest error."""
     few = min(spec.runs, max(FEWEST_RUNS, int(spec.runs * SCREENING)))
     screen = dataclasses.replace(spec.fastest(), runs=few)
-    cvs = [switching_cv(spec.endpoints[0].rule), *SCREENED_CVS]
-    cv = max(cvs, key=lambda cv: run(with_true_cv(screen, cv), executor).counts[0])
+
+    def rough_error(cv: float) -> float:
+        moved = with_true_cv(screen, cv)
+        return (
+            integral_of(moved, executor).means[0]
+            if spec.precision
+            else run(moved, executor).counts[0]
+        )
+
+    cv = max([switching_cv(spec.endpoints[0].rule), *SCREENED_CVS], key=rough_error)
     worst = assumed
     if cv != spec.design.cv_wr:
         worst = _adjusted(with_true_cv(spec.fastest(), cv), executor)

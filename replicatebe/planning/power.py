@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
@@ -34,10 +34,13 @@ def power(
     correlation: Any = None,
     pilot: Pilots | None = None,
     uncertain: str | None = None,
+    precision: float | None = None,
 ) -> PassRate:
-    """Give the chance of passing: exactly where a formula exists, else as `simulate` does.
+    """Give the chance of passing: exactly where a formula exists, else from simulated studies.
 
-    The result's `method` says which.
+    The result's `method` says which, and its `se` is the standard error that is left.
+
+        rbe.power(rbe.Scenario(n=30, ratio=0.9, cv=0.4), "ema-hvd", precision=1e-4)
 
     Args:
         scenario: The design and the true values; or, for the chance that several endpoints all
@@ -50,9 +53,11 @@ def power(
         pilot: Gives assurance, the power averaged over what this `Pilot` leaves uncertain.
         uncertain: "both" (the default), "cv" or "ratio". What is uncertain is centred on the
             pilot's value, and so is a ratio or CV that the scenario does not give.
+        precision: The standard error wanted. The chance is then integrated until it is reached,
+            and `runs` and `draw` are not used. Without it passes are counted, as in `simulate`.
     """
     spec, of_pilot = planning_spec(scenario, rule, correlation, pilot, uncertain, runs, seed, draw)
-    return replace(power_of(spec, executor), **of_pilot)
+    return replace(power_of(spec.to_precision(precision), executor), **of_pilot)
 
 
 def planning_spec(
@@ -80,26 +85,32 @@ def planning_spec(
 
 def power_of(spec: SimulationSpec, executor: Executor | None = None) -> PassRate:
     """Work out the power, or the assurance if the true values are uncertain."""
-    first = spec.endpoints[0]
-    quantity: Any = "assurance" if first.uncertainty else "power"
-    variance = None if spec.is_joint else residual_variance(first)
+    variance = exact_variance(spec)
     if variance is None:
-        return replace(pass_rate(spec, executor), quantity=quantity)
+        return replace(pass_rate(spec, executor), quantity=name_of_power(spec))
     return PassRate(
-        quantity=quantity,
-        probability=exact_power(first, variance),
+        quantity=name_of_power(spec),
+        probability=exact_power(spec.endpoints[0], variance),
         method="exact",
-        **result_fields(spec, simulated=False),
+        **result_fields(spec, runs=0),
     )
+
+
+def name_of_power(spec: SimulationSpec) -> Literal["power", "assurance"]:
+    """Say what the chance of passing is called."""
+    return "assurance" if spec.endpoints[0].uncertainty else "power"
 
 
 # With so many nodes the quadrature agrees with an adaptive one to 1e-10, down to 1 df.
 NODES, TAIL = 128, 1e-14
 
 
-def residual_variance(endpoint: SimulatedEndpoint) -> float | None:
+def exact_variance(spec: SimulationSpec) -> float | None:
     """Give the one variance that the rule's model estimates, or None if there is no exact power."""
+    endpoint = spec.endpoints[0]
     scenario, rule, model = endpoint.scenario, endpoint.rule, endpoint.method.model
+    if spec.is_joint:
+        return None
     if regulation(rule).procedure != "average" or scenario.dropout or scenario.missing:
         return None
     wt, wr, bt, br = variance_from_cv(

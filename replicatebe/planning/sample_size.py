@@ -1,12 +1,12 @@
-"""The fewest subjects for a target power, and how far each assumption may then be off."""
+"""The fewest subjects for a target power."""
 
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 from scipy import special
@@ -15,18 +15,30 @@ from replicatebe import _checks
 from replicatebe import _format as show
 from replicatebe._errors import InputError
 from replicatebe.models.inference import variance_from_cv
-from replicatebe.planning.power import planning_spec, power_of, residual_variance
+from replicatebe.planning.margins import USUAL_FLOOR, margins
+from replicatebe.planning.power import exact_variance, name_of_power, planning_spec, power_of
 from replicatebe.rules.decisions import limits_at
-from replicatebe.rules.rule import regulation, unscaled_limits
+from replicatebe.rules.rule import Rule, regulation, unscaled_limits
+from replicatebe.simulation.integration import Integral
 from replicatebe.simulation.pilot import Pilots
-from replicatebe.simulation.results import PassRate, PlanningResult, each_alone, result_fields
-from replicatebe.simulation.scenario import Scenario, expected_evaluable, with_cv_wr
+from replicatebe.simulation.results import (
+    HowFound,
+    PassRate,
+    PlanningResult,
+    each_alone,
+    result_fields,
+)
+from replicatebe.simulation.runner import integral_of, integrated_rate
+from replicatebe.simulation.scenario import expected_evaluable
+from replicatebe.simulation.sobol import BLOCK
 from replicatebe.simulation.spec import Rules, Scenarios, SimulatedEndpoint, SimulationSpec
 
-LARGEST_STUDY = 10_000
-USUAL_FLOOR = 0.70  # of power, for the margins
+FIRST_GUESS, LARGEST_STUDY = 24, 10_000
 # The share of the runs that each step of the first, rough search for a sample size gets.
 ROUGH = 1 / 25
+# An integral so many standard errors from the target is on the wrong side once in 10,000 times.
+CLEAR = 5
+MOST_FOR_A_TIE = 4 * BLOCK  # studies
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -34,9 +46,10 @@ class SampleSize(PlanningResult):
     """The fewest subjects to dose, in equal sequences, for a target. Its scenario has this n."""
 
     n: int
+    n_to_dose: int  # n, or more if that leaves fewer evaluable subjects than the regulator expects
     power: float  # with a pilot, the assurance
     target: float
-    method: Literal["simulation", "exact"]
+    method: HowFound
     endpoints: Mapping[str, float] | None  # each one's power, if there are several
 
     def margins(
@@ -50,10 +63,14 @@ class SampleSize(PlanningResult):
 
     def conclusions(self) -> list[str]:
         name, target = ("Assurance", "an assurance") if self.pilot else ("Power", "a power")
+        minimum = fewer = ""
+        if self.n_to_dose > self.n:
+            minimum = f" and {minimum_size(self.spec)}"
+            fewer = f" with {self.n} subjects, the fewest that reach the target"
         return [
-            f"Dose {self.n} subjects, {self.spec.design.sizes[0]} in each sequence, for {target} "
-            f"of at least {100 * self.target:g}%.",
-            f"{name} {show.percent(self.power, 3)} ({self._origin()})",
+            f"Dose {self.n_to_dose} subjects, {self.n_to_dose // len(self.spec.design.sizes)} in "
+            f"each sequence, for {target} of at least {100 * self.target:g}%{minimum}.",
+            f"{name} {show.percent(self.power, 3)}{fewer} ({self._origin()})",
             *each_alone(self.endpoints),
         ]
 
@@ -70,40 +87,93 @@ def sample_size(
     correlation: Any = None,
     pilot: Pilots | None = None,
     uncertain: str | None = None,
+    precision: float | None = None,
 ) -> SampleSize:
     """Find the fewest subjects to dose, in equal sequences, for a target power or assurance.
 
     The scenario's dropouts and missing values are allowed for, and its `n` is not used. The
-    other arguments are those of `power`.
+    other arguments are those of `power`. With `precision`, sizes whose power is close to the target
+    get more work, so that the answer does not depend on the seed.
+
+        rbe.sample_size(rbe.Scenario(ratio=0.9, cv=0.4), "ema-hvd", precision=1e-3).n_to_dose
     """
     spec, of_pilot = planning_spec(scenario, rule, correlation, pilot, uncertain, runs, seed, draw)
     alpha = max(endpoint.rule.alpha for endpoint in spec.endpoints)
     target = _checks.between("power", power, alpha, 1, "0.80")
+    reached = smallest_study(spec.to_precision(precision), target, executor)
+    fields = result_fields(reached.spec, reached.runs) | of_pilot
+    fields["notes"] = reached.notes
+    return SampleSize(
+        n=sum(reached.spec.design.sizes),
+        n_to_dose=with_minimum(reached.spec),
+        power=reached.probability,
+        se=reached.se,
+        target=target,
+        method=reached.method,
+        endpoints=reached.endpoints,
+        **fields,
+    )
+
+
+def smallest_study(
+    spec: SimulationSpec, target: float, executor: Executor | None, for_a_tie: int = MOST_FOR_A_TIE
+) -> PassRate:
+    """Give the power of the smallest study that reaches the target, or refuse.
+
+    for_a_tie: the most studies to integrate over, to tell a size's power from the target.
+    """
     for endpoint in spec.endpoints:
         _require_reachable(endpoint)
+    if spec.precision and exact_variance(spec) is None:
+        return _integrated_size(spec, target, executor, for_a_tie)
+    return _counted_size(spec, target, executor)
+
+
+def _counted_size(spec: SimulationSpec, target: float, executor: Executor | None) -> PassRate:
+    """Search roughly, and then with all the runs. Exact power takes this way too."""
     sequences = len(spec.design.sequences)
 
     @functools.cache
     def result(each: int, runs: int) -> PassRate:
         return power_of(dataclasses.replace(spec.sized(each * sequences), runs=runs), executor)
 
-    each, largest = max(24 // sequences, 2), LARGEST_STUDY // sequences
+    each, largest = FIRST_GUESS // sequences, LARGEST_STUDY // sequences
     for trial_runs in min(spec.runs, max(1000, int(spec.runs * ROUGH))), spec.runs:
         search = functools.partial(lambda runs, each: result(each, runs).probability, trial_runs)
         if not (smallest := _search_size(search, target, each, largest)):
-            raise _out_of_reach(result(largest, trial_runs), target)
+            raise _out_of_reach(spec, result(largest, trial_runs).probability, target)
         each = smallest
-    reached = result(each, spec.runs)
-    fields = result_fields(reached.spec, simulated=bool(reached.runs)) | of_pilot
-    fields["notes"] += _minimum_size_notes(reached.spec)
-    return SampleSize(
-        n=each * sequences,
-        power=reached.probability,
-        target=target,
-        method=reached.method,
-        endpoints=reached.endpoints,
-        **fields,
-    )
+    return result(each, spec.runs)
+
+
+def _integrated_size(
+    spec: SimulationSpec, target: float, executor: Executor | None, for_a_tie: int
+) -> PassRate:
+    """Work on each size only until it is clear on which side of the target its power lies."""
+    assert spec.precision
+    sequences, notes = len(spec.design.sequences), []
+
+    @functools.cache
+    def integral(each: int) -> Integral:
+        return integral_of(spec.sized(each * sequences), executor)
+
+    def power_for(each: int) -> float:
+        power = integral(each)
+        while abs(power.means[0] - target) < CLEAR * power.errors[0]:
+            if power.points >= for_a_tie:
+                notes.append(
+                    f"With {each * sequences} subjects the {name_of_power(spec)} is too close to "
+                    "the target to tell on which side it lies. Another seed may give another size."
+                )
+                break
+            power.grow(2)
+        return float(power.means[0])
+
+    largest = LARGEST_STUDY // sequences
+    if not (each := _search_size(power_for, target, FIRST_GUESS // sequences, largest)):
+        raise _out_of_reach(spec, integral(largest).means[0], target)
+    reached = integrated_rate(spec.sized(each * sequences), integral(each).refine(spec.precision))
+    return dataclasses.replace(reached, notes=(*reached.notes, *notes))
 
 
 def _require_reachable(endpoint: SimulatedEndpoint) -> None:
@@ -120,10 +190,10 @@ def _require_reachable(endpoint: SimulatedEndpoint) -> None:
         )
 
 
-def _out_of_reach(largest: PassRate, target: float) -> InputError:
-    rules = " and ".join(dict.fromkeys(str(endpoint.rule) for endpoint in largest.spec.endpoints))
+def _out_of_reach(spec: SimulationSpec, largest: float, target: float) -> InputError:
+    rules = " and ".join(dict.fromkeys(str(endpoint.rule) for endpoint in spec.endpoints))
     remedy, quantity = "Check the ratio and the CVs, which are fractions.", "a power"
-    if largest.quantity == "assurance":
+    if spec.endpoints[0].uncertainty:
         quantity = "an assurance"
         remedy = (
             "Assurance cannot exceed the chance, after the pilot, that the true ratio is within "
@@ -131,24 +201,33 @@ def _out_of_reach(largest: PassRate, target: float) -> InputError:
         )
     return InputError(
         f"No study of up to {LARGEST_STUDY:,} subjects reaches {quantity} of {100 * target:g}% "
-        f"under {rules}; the largest has {show.percent(largest.probability, 1)}. {remedy}"
+        f"under {rules}; the largest has {show.percent(largest, 1)}. {remedy}"
     )
 
 
-def _minimum_size_notes(spec: SimulationSpec) -> tuple[str, ...]:
-    """Say if a regulator expects more evaluable subjects than the study is expected to keep."""
+def _strictest_rule(spec: SimulationSpec) -> Rule:
+    """Give the rule that expects the most evaluable subjects."""
     rules = [endpoint.rule for endpoint in spec.endpoints]
-    rule = max(rules, key=lambda rule: regulation(rule).fewest_subjects)
-    fewest, dosed = regulation(rule).fewest_subjects, sum(spec.design.sizes)
-    kept = expected_evaluable(spec.design, complete=regulation(rule).theta is not None)
-    if kept >= fewest or not kept:
-        return ()
-    sequences = len(spec.design.sizes)
-    enough = sequences * math.ceil(fewest * dosed / kept / sequences - 1e-9)
+    return max(rules, key=lambda rule: regulation(rule).fewest_subjects)
+
+
+def minimum_size(spec: SimulationSpec) -> str:
+    """Word the regulator's minimum."""
+    rule = _strictest_rule(spec)
     return (
-        f"At least {fewest} evaluable subjects are expected under {rule.name}, and this study has "
-        f"{kept:.3g} on average. To have that many, dose {enough}.",
+        f"the minimum of {regulation(rule).fewest_subjects} evaluable subjects"
+        f"{' in each group' * (spec.design.design == 'parallel')} under {rule.name}"
     )
+
+
+def with_minimum(spec: SimulationSpec) -> int:
+    """Raise a size until it keeps, on average, the evaluable subjects that a regulator expects."""
+    guideline, dosed = regulation(_strictest_rule(spec)), sum(spec.design.sizes)
+    kept = expected_evaluable(spec.design, complete=guideline.theta is not None)
+    if kept >= guideline.fewest_subjects or not kept:
+        return dosed
+    sequences = len(spec.design.sizes)
+    return sequences * math.ceil(guideline.fewest_subjects * dosed / kept / sequences - 1e-9)
 
 
 def _search_size(
@@ -170,99 +249,3 @@ def _search_size(
             proposed = min((enough + short) // 2, 2 * short)
         size = min(max(proposed, short + 1), enough - 1)
     return enough if enough <= largest else None
-
-
-MARGIN_COLUMNS = ["input", "endpoint", "assumed", "lowest", "highest"]
-# Where the search for a margin gives up, and its first step on the log scale.
-CVS, RATIOS, MOST_LOST = (0.01, 3.0), (0.5, 2.0), 0.9
-CV_STEP, RATIO_STEP = 0.2, 0.03
-
-
-def margins(
-    spec: SimulationSpec,
-    floor: float,
-    executor: Executor | None = None,
-    runs_with_losses: int | None = None,
-) -> pd.DataFrame:
-    """Move one input at a time, on the same random numbers, and find where power is the floor.
-
-    The table is empty if the power is below the floor already. A pilot's uncertainty is left out.
-    """
-    spec = spec.without_uncertainty().fastest()
-
-    @functools.cache
-    def excess(changed: SimulationSpec) -> float:
-        if runs_with_losses and changed.draw == "subjects":
-            changed = dataclasses.replace(changed, runs=min(changed.runs, runs_with_losses))
-        return power_of(changed, executor).probability - floor
-
-    rows = list(_margin_rows(spec, excess)) if excess(spec) > 0 else []
-    return pd.DataFrame(rows, columns=MARGIN_COLUMNS).set_index("input")
-
-
-def _margin_rows(
-    spec: SimulationSpec, excess: Callable[[SimulationSpec], float]
-) -> Iterator[tuple[object, ...]]:
-    is_exact = not spec.is_joint and residual_variance(spec.endpoints[0]) is not None
-
-    def edge(
-        name: str, move: Callable[..., Scenario], start: float, end: float, step: float
-    ) -> float:
-        def excess_after(log: float) -> float:
-            return excess(spec.changed(lambda scenario: move(scenario, math.exp(log)), name))
-
-        limits = math.log(start), math.log(end)
-        return math.exp(_crossing(excess_after, *limits, step, 1e-9 if is_exact else step / 200))
-
-    for endpoint in spec.endpoints:
-        cv, ratio = endpoint.scenario.cv_wr, endpoint.scenario.ratio
-        if cv:  # parallel groups may have all their variance between subjects
-            lowest = math.nan  # under fixed limits a lower CV can only help
-            if regulation(endpoint.rule).scales:
-                lowest = edge(endpoint.name, with_cv_wr, cv, min(CVS[0], cv), CV_STEP)
-            highest = edge(endpoint.name, with_cv_wr, cv, max(CVS[1], cv), CV_STEP)
-            yield "cv", endpoint.name, cv, lowest, highest
-        ends = (edge(endpoint.name, _with_ratio, ratio, end, RATIO_STEP) for end in RATIOS)
-        yield "ratio", endpoint.name, ratio, *ends
-
-    yield "n", "", sum(spec.design.sizes), _fewest_subjects(spec, excess), math.nan
-    loss = "missing" if spec.design.design == "parallel" else "dropout"
-
-    def losing(chance: float) -> float:
-        if chance == getattr(spec.design, loss):
-            return excess(spec)
-        changed = spec.changed(lambda scenario: dataclasses.replace(scenario, **{loss: chance}))  # type: ignore[arg-type]
-        return excess(changed.fastest())
-
-    now = getattr(spec.design, loss)
-    yield loss, "", now, math.nan, _crossing(losing, now, max(MOST_LOST, now), 0.1, 2e-3)
-
-
-def _with_ratio(scenario: Scenario, ratio: float) -> Scenario:
-    return dataclasses.replace(scenario, ratio=ratio)
-
-
-def _crossing(
-    excess: Callable[[float], float], start: float, end: float, step: float, tolerance: float
-) -> float:
-    """Walk from the start to where the excess first falls below 0; NaN if it never does.
-
-    The steps stay short, because under a scaled rule power can fall and rise again.
-    """
-    from scipy import optimize
-
-    here = start
-    while here != end:
-        there = min(here + step, end) if end > start else max(here - step, end)
-        if excess(there) < 0:
-            return optimize.brentq(excess, here, there, xtol=tolerance)
-        here, step = there, 1.25 * step
-    return math.nan
-
-
-def _fewest_subjects(spec: SimulationSpec, excess: Callable[[SimulationSpec], float]) -> int:
-    short, enough = len(spec.design.sizes), sum(spec.design.sizes)
-    while enough - short > 1:
-        middle = (short + enough) // 2
-        short, enough = (short, middle) if excess(spec.sized(middle)) >= 0 else (middle, enough)
-    return enough

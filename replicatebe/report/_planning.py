@@ -24,7 +24,8 @@ from replicatebe._document import (
 )
 from replicatebe.models.choice import TITLES
 from replicatebe.planning.alpha import AdjustedAlpha
-from replicatebe.planning.sample_size import USUAL_FLOOR, SampleSize
+from replicatebe.planning.margins import USUAL_FLOOR
+from replicatebe.planning.sample_size import SampleSize
 from replicatebe.report import _planning_curves, _provenance
 from replicatebe.report._planning_curves import (
     CURVES,
@@ -33,9 +34,9 @@ from replicatebe.report._planning_curves import (
     simulated_figures,
     simulated_tables,
 )
+from replicatebe.report._planning_size import printed_sizes, protocol_paragraph
 from replicatebe.report._two_stage import plan_line, plan_table
 from replicatebe.rules.rule import regulation, unscaled_limits
-from replicatebe.simulation.results import origin
 from replicatebe.simulation.scenario import Scenario
 from replicatebe.simulation.spec import SimulatedEndpoint, SimulationSpec
 from replicatebe.two_stage import protocol
@@ -59,10 +60,6 @@ def planning_page(result: Plan) -> Document:
     (finding, *rest), spec = result.conclusions(), result.spec
     tables = _planning_curves.plan_tables(result)
     opening: list[Block] = [Bullets(result.notes, "Notes"), *_assumptions(spec)]
-    if not tables:
-        opening += [
-            Text(f"No curves are drawn for more than {_planning_curves.LARGEST_STUDY:,} subjects.")
-        ]
     names = CURVES | ({"power": "Assurance"} if result.pilot else {})
     sections = [
         Section(names[key], list(_curve(result, key, names[key], tables[key], figure)))
@@ -70,6 +67,11 @@ def planning_page(result: Plan) -> Document:
     ]
     if "margins" in tables:
         sections.insert(0, Section("Room for error", [_margins(result, tables["margins"])]))
+    if isinstance(result, SampleSize):
+        sections[:0] = [
+            Section("For the protocol", [protocol_paragraph(result)]),
+            Section("Sizes for other assumptions", list(printed_sizes(result))),
+        ]
     titles = dict.fromkeys(regulation(endpoint.rule).title for endpoint in spec.endpoints)
     return Document(
         title="Planning report",
@@ -136,7 +138,9 @@ def _endpoint_facts(endpoint: SimulatedEndpoint) -> dict[str, str]:
         "Interval": f"By {model}"
         + (", when not scaled" if guideline.procedure == "fda-hvd" else ""),
         **_truth_facts(endpoint.scenario),
-        **({"Pilot": endpoint.uncertainty.source} if endpoint.uncertainty else {}),
+        **(
+            {"Pilot": show.capitalised(endpoint.uncertainty.source)} if endpoint.uncertainty else {}
+        ),
     }
 
 
@@ -161,6 +165,13 @@ def _shared_facts(s: Scenario) -> dict[str, str]:
     }
 
 
+def _source(what: str, curve: str, seed: int) -> str:
+    error = 100 * _planning_curves.PRECISIONS[curve]
+    return (
+        f"{what} is integrated to a standard error of at most {error:g} points, with seed {seed}."
+    )
+
+
 def _margins(result: Plan, table: pd.DataFrame) -> PrintedTable:
     def cell(name: str, value: float) -> str:
         return (
@@ -171,17 +182,14 @@ def _margins(result: Plan, table: pd.DataFrame) -> PrintedTable:
         Row([f"{endpoint}: " * bool(endpoint) + _INPUTS[name], *(cell(name, v) for v in values)])
         for name, endpoint, *values in table.itertuples(index=False)
     ]
-    spec = _planning_curves.spec_for_curves(result)
     note = (
-        "One input moves at a time. A dash means that there is no limit on that side. What is not "
-        f"exact is {origin(spec.runs, spec.seed, spec.draw)}"
-        + f"; with losses, from {_planning_curves.runs_with_losses(spec):,}"
-        * (spec.draw != "subjects")
-        + ". This is the plain power, without the pilot's uncertainty" * bool(result.pilot)
+        "One input moves at a time. A dash means that there is no limit on that side. "
+        + _source("A power that is not exact", "power", result.spec.seed)
+        + " This is the plain power, without the pilot's uncertainty." * bool(result.pilot)
     )
     caption = f"How far each assumption may be off before power falls to {USUAL_FLOOR:.0%}"
     header = "Input", "Assumed", "Lowest", "Highest"
-    return PrintedTable("margins", caption, header, "lrrr", rows, f"{note}.")
+    return PrintedTable("margins", caption, header, "lrrr", rows, note)
 
 
 def _curve(
@@ -194,17 +202,14 @@ def _curve(
             "Type I error against the true CVwR, with CVwT in the assumed proportion to it and the "
             "true ratio on the upper limit that the rule gives there."
         )
-    simulated, failed = table[table["runs"] > 0], table["failed"].sum()
-    source = "The points are exact."
-    if len(simulated):
-        runs, seed, draw = simulated.iloc[0][["runs", "seed", "draw"]]
-        source = (
-            f"Each simulated point is {origin(runs, int(seed), draw)}, and has the 95% interval of "
-            "its Monte Carlo error."
-        )
+    source, failed = "The points are exact.", table["failed"].sum()
+    if table["runs"].any():
+        source = _source("A point that is not exact", key, result.spec.seed)
     yield Picture(key, f"{caption} {source}", figure)
     if failed:
-        source += f" In all, {failed:,} could not be analysed and count as not passing."
+        source += (
+            f" In all, {failed:,} simulated studies could not be analysed and count as not passing."
+        )
     table = _with_intervals(table)
     first: ColumnFormat = ("endpoint", "Endpoint", None)
     if not result.spec.is_joint:
@@ -229,8 +234,7 @@ def _two_stage_curve(
     result: Simulated, key: str, table: pd.DataFrame, figure: "Figure"
 ) -> Iterator[Block]:
     is_joint = result.spec.is_joint
-    runs, seed, draw = table.iloc[0][["runs", "seed", "draw"]]
-    source = f"Each point is {origin(runs, seed, draw)}, with the 95% interval of its error."
+    source = _source("Each point", key, result.spec.seed)
     caption = f"{CURVES[key]} against the true CVwR, with CVwT in the assumed proportion to it"
     yield Picture(key, f"{caption}{', for each endpoint on its own' * is_joint}. {source}", figure)
     percents = {"ratio": "True ratio", "cv_wr": "CVwR", "probability": CURVES[key]}
@@ -260,11 +264,11 @@ def _provenance_section(result: Plan | Simulated) -> Section:
     arguments = ["scenario", _provenance.literal(result.rule)] + ["pilot=pilot"] * bool(
         result.pilot
     )
-    settings = {name: getattr(result, name) or None for name in ("runs", "draw", "uncertain")}
+    how = ("precision",) if result.precision else ("runs", "draw")
+    settings = {name: getattr(result, name) or None for name in (*how, "uncertain")}
     settings |= {"seed": result.seed}
     if isinstance(result, Simulated):
         function, arguments, lines = "plan.simulate", ["scenario"], [plan_line(result.plan), *lines]
-        settings = {name: settings[name] for name in ("runs", "seed", "draw")}
     elif isinstance(result, SampleSize):
         function, settings = "rbe.sample_size", {"power": result.target} | settings
     elif isinstance(result, AdjustedAlpha):

@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 
 from replicatebe.planning.alpha import AdjustedAlpha, switching_cv, with_true_cv
+from replicatebe.planning.margins import USUAL_FLOOR, margins
 from replicatebe.planning.power import power_of
-from replicatebe.planning.sample_size import USUAL_FLOOR, SampleSize, margins
+from replicatebe.planning.sample_size import SampleSize
 from replicatebe.report import _drawing as draw
+from replicatebe.report._planning_size import sizes_table
 from replicatebe.rules.decisions import true_upper_limit
 from replicatebe.rules.rule import regulation
 from replicatebe.simulation.results import PassRate
-from replicatebe.simulation.runner import has_closed_form, on_the_limit
-from replicatebe.simulation.scenario import with_cv_wr
+from replicatebe.simulation.runner import on_the_limit
+from replicatebe.simulation.scenario import MOST_SUBJECTS, with_cv_wr
 from replicatebe.simulation.spec import SimulationSpec
 from replicatebe.two_stage.simulation import Simulated, simulated
 
@@ -27,15 +29,13 @@ if TYPE_CHECKING:
 
 
 Plan = PassRate | SampleSize | AdjustedAlpha
-# Runs for each point, so that a report takes only some seconds. The type I error gets more.
-QUICK_RUNS, FITTED_RUNS, RUNS_WITH_LOSSES, FOR_THE_ERROR = 100_000, 10_000, 5_000, 2
-# Where subjects are drawn, the runs shrink for larger studies, until too few would be left.
-FULL_RUNS_UP_TO, LARGEST_STUDY = 50, 2_000
+# The standard error of each point, which the eye cannot see and takes only some seconds in all.
+PRECISIONS = {"power": 2e-3, "type1_error": 5e-4}
 POINTS, POINTS_WITH_LOSSES = 25, 9
 SIZES = 0.4, 2.0  # times the result's sample size
 CVS, NARROW_CVS = (0.12, 0.60), (0.06, 0.30)
 TWO_STAGE_CVS = (0.10, 0.15, 0.20, 0.25, 0.30, 0.40, 0.50)
-TWO_STAGE_FITTED_RUNS, TWO_STAGE_RUNS_WITH_LOSSES = 20_000, 4_000
+HOW = ("se", "runs", "failed", "seed", "draw")  # of a point
 CURVES = {"power": "Power", "type1_error": "Type I error"}
 
 
@@ -46,29 +46,12 @@ def on_limit(result: Plan) -> bool:
     )
 
 
-def spec_for_curves(result: Plan, factor: int = 1) -> SimulationSpec:
-    """Give the result's spec with the runs that one point gets."""
-    spec = result.spec.fastest()
-    most = QUICK_RUNS if has_closed_form(spec) else FITTED_RUNS
-    if spec.draw == "subjects":
-        most = runs_with_losses(spec)
-    return dataclasses.replace(spec, runs=min(most * factor, spec.runs))
-
-
-def runs_with_losses(spec: SimulationSpec) -> int:
-    """Give the most runs for a point where subjects must be drawn."""
-    share = min(1, FULL_RUNS_UP_TO / sum(spec.design.sizes))
-    return min(max(int(round(RUNS_WITH_LOSSES * share, -2)), 100), spec.runs)
-
-
 def plan_tables(result: Plan) -> dict[str, pd.DataFrame]:
-    """Give the points of both curves, and the margins; none for a very large study with losses."""
-    spec = spec_for_curves(result)
-    if spec.draw == "subjects" and sum(spec.design.sizes) > LARGEST_STUDY:
-        return {}
-    count = POINTS if spec.draw == "statistics" else POINTS_WITH_LOSSES
+    """Give the points of both curves, the margins, and sizes for other assumptions."""
+    spec = dataclasses.replace(result.spec, keep="none", precision=PRECISIONS["power"])
+    count = POINTS_WITH_LOSSES if spec.design.dropout or spec.design.missing else POINTS
     along = _ratios if on_limit(result) else _sizes
-    certain = spec_for_curves(result, FOR_THE_ERROR).without_uncertainty()
+    certain = spec.without_uncertainty().to_precision(PRECISIONS["type1_error"])
     tables = {
         "power": [
             row for variant in _for_each_alpha(result, spec) for point in along(variant, count)
@@ -83,6 +66,8 @@ def plan_tables(result: Plan) -> dict[str, pd.DataFrame]:
     frames = {name: pd.DataFrame(rows) for name, rows in tables.items()}
     if not on_limit(result) and len(table := _margins(spec)):
         frames["margins"] = table.reset_index()
+    if isinstance(result, SampleSize):
+        frames["sample_sizes"] = sizes_table(result).copy()
     return frames
 
 
@@ -99,17 +84,18 @@ _point = functools.lru_cache(maxsize=512)(power_of)
 
 @functools.lru_cache(maxsize=8)
 def _margins(spec: SimulationSpec) -> pd.DataFrame:
-    return margins(spec, USUAL_FLOOR, runs_with_losses=runs_with_losses(spec))
+    return margins(spec, USUAL_FLOOR)
 
 
 def _rows(spec: SimulationSpec) -> list[dict[str, object]]:
     """Give a point's row. With several endpoints, that of all together and then each one's."""
     point = _point(spec)
     each = [("", spec.endpoints[0], point)]
-    for endpoint in spec.endpoints if point.endpoints else ():
-        share = (point.endpoints or {})[endpoint.name]
-        alone = dataclasses.replace(point, probability=share, passes=round(share * point.runs))
-        each.append((endpoint.name, endpoint, alone))
+    if point.endpoints and point.endpoint_errors:
+        for endpoint in spec.endpoints:
+            share, se = point.endpoints[endpoint.name], point.endpoint_errors[endpoint.name]
+            alone = dataclasses.replace(point, probability=share, se=se)
+            each.append((endpoint.name, endpoint, alone))
     return [
         {
             "endpoint": name,
@@ -121,7 +107,7 @@ def _rows(spec: SimulationSpec) -> list[dict[str, object]]:
             },
             "probability": rate.probability,
             **dict(zip(("lower", "upper"), rate.ci(), strict=True)),
-            **{key: getattr(rate, key) for key in ("runs", "failed", "seed", "draw")},
+            **{key: getattr(rate, key) for key in HOW},
         }
         for name, endpoint, rate in each
     ]
@@ -132,7 +118,7 @@ def _sizes(spec: SimulationSpec, count: int) -> list[SimulationSpec]:
     scaled = {
         tuple(max(2, round(n * factor)) for n in planned) for factor in np.linspace(*SIZES, count)
     }
-    return [spec.sized(n) for n in sorted(scaled | {planned}, key=sum)]
+    return [spec.sized(n) for n in sorted(scaled | {planned}, key=sum) if sum(n) <= MOST_SUBJECTS]
 
 
 def _ratios(spec: SimulationSpec, count: int) -> list[SimulationSpec]:
@@ -152,19 +138,16 @@ def _variabilities(spec: SimulationSpec, count: int) -> list[SimulationSpec]:
 
 @functools.lru_cache(maxsize=4)  # the page, `tables` and `figures` all want the same points
 def _simulated_curves(result: Simulated) -> dict[str, pd.DataFrame]:
-    spec, rows = result.spec, {key: list[dict[str, object]]() for key in CURVES}
-    most = TWO_STAGE_RUNS_WITH_LOSSES if spec.draw == "subjects" else TWO_STAGE_FITTED_RUNS
-    spec = dataclasses.replace(
-        spec, runs=min(QUICK_RUNS if has_closed_form(spec) else most, spec.runs), keep="none"
-    )
+    spec = dataclasses.replace(result.spec, keep="none")
+    rows = {key: list[dict[str, object]]() for key in CURVES}
     for endpoint in spec.endpoints:
         ratio = endpoint.scenario.ratio if result.quantity == "power" else result.plan.ratio
         for cv in TWO_STAGE_CVS:
             truth = dataclasses.replace(with_cv_wr(endpoint.scenario, cv), ratio=ratio)
             alone = spec.alone(endpoint._replace(scenario=truth))
             for key, point in ("power", alone), ("type1_error", on_the_limit(alone)):
-                outcome = simulated(result.plan, point)
-                figures = ("probability", "continued", "mean_n", "runs", "failed", "seed", "draw")
+                outcome = simulated(result.plan, point.to_precision(PRECISIONS[key]))
+                figures = ("probability", "continued", "mean_n", *HOW)
                 rows[key].append(
                     {"endpoint": endpoint.name, "alpha": endpoint.rule.alpha, "cv_wr": cv}
                     | {"ratio": float(point.design.ratio)}
@@ -189,8 +172,6 @@ STYLES = ((draw.BLUE, "-"), (draw.ORANGE, "--"), (draw.GREY, "-."), (draw.INK, "
 def plan_figures(result: Plan) -> dict[str, "Figure"]:
     """Draw both curves."""
     tables, spec = plan_tables(result), result.spec
-    if not tables:
-        return {}
     name = "Assurance" if result.pilot else "Power"
     with draw.house_style():
         if on_limit(result):

@@ -1,6 +1,7 @@
 """The decision rules, on arrays over studies."""
 
 import math
+from collections.abc import Callable
 from enum import Enum
 from typing import Any, Literal, NamedTuple
 
@@ -71,15 +72,18 @@ def howe_upper_bound(*terms: tuple[Any, Any]) -> Any:
     return sum(value for value, _ in terms) + np.sqrt(sum((up - value) ** 2 for value, up in terms))
 
 
-def scaled_bound(
+def scaled_bound_at(
     difference: Difference, reference: VarianceEstimate, theta: float, alpha: float
-) -> Floats:
-    """Give the upper 1 - alpha bound of (T - R)^2 - theta sWR^2."""
-    estimate, se, _ = difference
-    mean_term = estimate**2 - se**2, (np.abs(estimate) + difference.margin(alpha)) ** 2
-    scale = -theta * reference.variance
+) -> Callable[[Floats], Floats]:
+    """Give the upper 1 - alpha bound of (T - R)^2 - theta sWR^2, as a function of the estimate."""
+    margin, scale = difference.margin(alpha), -theta * reference.variance
     shrink = reference.df / chi2_quantile(reference.df, alpha)
-    return howe_upper_bound(mean_term, (scale, scale * shrink))
+
+    def bound(estimate: Floats) -> Floats:
+        mean_term = estimate**2 - difference.se**2, (np.abs(estimate) + margin) ** 2
+        return howe_upper_bound(mean_term, (scale, scale * shrink))
+
+    return bound
 
 
 def sd_ratio_bound(test: VarianceEstimate, reference: VarianceEstimate, alpha: float) -> Floats:
@@ -121,7 +125,8 @@ def decide(rule: Rule, estimates: RuleEstimates, rounding: Rounding = "estimates
     ratio_applies: Any = guideline.upper_cap is not None or guideline.procedure == "estimate"
     criteria = []
     if guideline.theta is not None:
-        bound = scaled_bound(estimates.contrast, estimates.reference, guideline.theta, rule.alpha)
+        at = scaled_bound_at(estimates.contrast, estimates.reference, guideline.theta, rule.alpha)
+        bound = at(estimates.contrast.estimate)
         if guideline.procedure == "fda-nti":
             scaled = np.ones_like(scaled)
             limits = np.full_like(bound, fixed[0]), np.full_like(bound, fixed[1])

@@ -113,6 +113,12 @@ def mean_contrast(
     return Difference(estimate + absent, np.sqrt(variance), spread.df + absent)
 
 
+def anova_variance(statistics: Statistics, treatment: int) -> VarianceEstimate:
+    """Estimate a treatment's variance as EMA does, from the ANOVA of its values alone."""
+    fitted, df = regress_replicates(statistics, treatment)
+    return VarianceEstimate(mean_square(fitted, df), df)
+
+
 class RuleEstimates(NamedTuple):
     """Arrays over studies; NaN where an estimate is not needed or cannot be had."""
 
@@ -166,8 +172,7 @@ class Estimators(NamedTuple):
             return subjects.within_variance((subjects.test, subjects.reference)[treatment])
 
         def by_anova(treatment: int) -> VarianceEstimate:
-            fitted, df = regress_replicates(statistics(), treatment)
-            return VarianceEstimate(mean_square(fitted, df), df)
+            return anova_variance(statistics(), treatment)
 
         return cls(len(subjects.values), subjects.difference, by_contrasts, by_anova, fit)
 

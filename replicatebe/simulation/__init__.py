@@ -5,6 +5,8 @@ In reading order:
     scenario, spec         the true values, and a checked request to simulate them
     generator              drawing subjects, and the estimates that follow from them
     sampling_distribution  drawing sufficient statistics instead, and their estimates
+    sobol, cell_statistics drawing them from Sobol points, with any losses
+    integration            averaging the chance of passing, until a precision is reached
     pilot                  what an earlier study leaves uncertain in the true values
     runner, workers        deciding each chunk of studies, and spreading chunks over workers
     results                the pass rate, and what all planning results share

@@ -8,7 +8,7 @@ import enum
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ ALONE = np.ones((1, 1))  # the mixing of a single endpoint
 class Stream(enum.IntEnum):
     """What a stream of random numbers is for. The numbers are part of every seed's figures."""
 
-    VALUES, GAPS, TRUTH, STATISTICS = range(4)
+    VALUES, GAPS, TRUTH, STATISTICS, SCRAMBLES = range(5)
 
 
 def chunk_size(scenario: Scenario) -> int:
@@ -65,6 +65,12 @@ class TrueParameters(NamedTuple):
             np.where(test, bt, br * rho),
             np.where(test, 0, br * math.sqrt(1 - rho**2)),
         )
+
+    @property
+    def loadings(self) -> Floats:
+        """The same as (sequences, periods, a subject's standard normals)."""
+        within = self.within[..., None] * np.eye(self.within.shape[1])
+        return np.dstack([within, self.first, self.second])
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
@@ -149,6 +155,9 @@ class Reducer(NamedTuple):
 
     cells: Cells
     place: Ints  # of each pattern of periods, read as a binary number; one past the last for none
+    sequence: Ints  # of each cell
+    observed: Bools  # (cells, periods)
+    matrix: Floats  # (cells, periods, effects): X
 
     def reduce(self, subjects: Subjects, observed: Bools | None, owner: Ints | None) -> Batch:
         """Reduce the marked values, which must be all or none of each subject's.
@@ -186,11 +195,12 @@ class Reducer(NamedTuple):
 
 def reducer(scenario: Scenario) -> Reducer:
     """Tabulate the cells that a scenario can give."""
-    return _reducer(scenario.design, bool(scenario.dropout), bool(scenario.missing))
+    return reducer_of(scenario.design, bool(scenario.dropout), bool(scenario.missing))
 
 
 @functools.lru_cache(maxsize=16)
-def _reducer(design: str, dropout: bool, missing: bool) -> Reducer:
+def reducer_of(design: str, dropout: bool, missing: bool) -> Reducer:
+    """Tabulate the cells of a design with these kinds of loss."""
     scenario = Scenario(design=design)
     test, reference = doses_due(scenario.sequences)
     periods = test.shape[1]
@@ -208,7 +218,8 @@ def _reducer(design: str, dropout: bool, missing: bool) -> Reducer:
     factors = design_factors(list(scenario.sequences), sequence, tuple(range(periods)), test)
     effects = FixedEffects(design_terms(periods == 1, grouped=False), factors)
     matrix = effects.matrix(test.shape)[..., :-1]
-    return Reducer(Cells.of(matrix, test & observed, reference & observed), place)
+    cells = Cells.of(matrix, test & observed, reference & observed)
+    return Reducer(cells, place, sequence, observed, matrix)
 
 
 def reduced(
@@ -226,7 +237,18 @@ def estimators_from_subjects(
     scenario: Scenario, method: Method, require_both: bool, subjects: Subjects, boundary: Bools
 ) -> Estimators:
     """Give the estimates of drawn subjects. Fits that end on the boundary are marked."""
-    batch = functools.cache(functools.partial(reduced, scenario, subjects))
+    batch = functools.partial(reduced, scenario, subjects)
+    return Estimators.of(subjects, *model_estimates(batch, method, require_both, boundary))
+
+
+def model_estimates(
+    reduce: Callable[[bool], Batch], method: Method, require_both: bool, boundary: Bools
+) -> tuple[Callable[[], Statistics], Callable[[Bools], Difference]]:
+    """Give functions for all the subjects' statistics, and for the model's fit.
+
+    reduce: gives all the subjects, or if told True those who have both Test and Reference.
+    """
+    batch = functools.cache(reduce)
 
     @functools.cache
     def statistics(with_both: bool) -> Statistics:
@@ -237,7 +259,7 @@ def estimators_from_subjects(
             return fit_mixed(batch(require_both), needed, method, boundary)
         return anova.batch_difference(statistics(require_both), method.model)
 
-    return Estimators.of(subjects, lambda: statistics(False), fit)
+    return lambda: statistics(False), fit
 
 
 def fit_mixed(batch: Batch, needed: Bools, method: Method, boundary: Bools) -> Difference:

@@ -266,7 +266,7 @@ def _centred(
     uncertainty = ParameterUncertainty(
         df=None if uncertain == "ratio" else pilot.df,
         se=0.0 if uncertain == "cv" else pilot.se or 0.0,
-        source=f"Averaged over {UNCERTAIN[uncertain]} that a pilot allows: {pilot}",
+        source=f"averaged over {UNCERTAIN[uncertain]} that a pilot allows: {pilot}",
     )
     return endpoint._replace(scenario=scenario, uncertainty=uncertainty), replaced
 

@@ -1,5 +1,6 @@
 """The result of a simulation, and what every planning result has."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -12,10 +13,19 @@ from replicatebe import _format as show
 from replicatebe._document import Block, Bullets, Code, Text, as_text
 from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
+from replicatebe.models.inference import t_quantile
+from replicatebe.simulation.sobol import SCRAMBLES
 from replicatebe.simulation.spec import Matrix, SimulationSpec
 
 if TYPE_CHECKING:  # a simulation need not load what reads and fits a pilot
     from replicatebe.simulation.pilot import Pilots
+
+
+TRY_PRECISION = (
+    "Passes were counted, so the figures vary with the seed. The planning functions and commands "
+    "integrate most of that noise away if you give precision=1e-4 or --precision 1e-4."
+)
+HowFound = Literal["simulation", "integration", "exact"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -29,7 +39,9 @@ class PlanningResult:
     uncertain: str | None = None  # what the pilot leaves open
     runs: int = 0  # 0, with no seed and no draw, for an exact result
     seed: int | None = None
-    draw: str | None = None
+    draw: str | None = None  # None too for an integrated result
+    precision: float | None = None  # the standard error that an integrated result was to have
+    se: float = 0.0  # the standard error of the result's probability; 0 if that is exact
     notes: tuple[str, ...] = ()
     spec: SimulationSpec = field(repr=False)  # the checked arguments; left out of the JSON
 
@@ -38,16 +50,21 @@ class PlanningResult:
         raise NotImplementedError
 
     def _origin(self) -> str:
-        return origin(self.runs, self.seed, self.draw)
+        return origin(self.runs, self.seed, self.draw, self.se)
+
+    def _interval(self, probability: float, passes: int, level: float) -> tuple[float, float]:
+        if self.runs and not self.precision:
+            return binomial_interval(passes, self.runs, level)
+        return integration_interval(probability, self.se, level)
 
     def _blocks(self) -> list[Block]:
         """Lay out the printout. Defaults that the user may not expect come before the answer."""
-        defaults = self.spec.assumptions()
+        defaults, advice = self.spec.assumptions(), [TRY_PRECISION] * bool(self.draw)
         return [
             *(Text(f"Note: {note}") for note in self.notes if note in defaults),
             Code("\n".join(self.conclusions())),  # verbatim, so that no figure is wrapped
             Bullets(self.spec.describe(), "Assumed"),
-            Bullets([note for note in self.notes if note not in defaults], "Notes"),
+            Bullets([*(note for note in self.notes if note not in defaults), *advice], "Notes"),
         ]
 
     def summary(self) -> str:
@@ -62,8 +79,8 @@ class PlanningResult:
         return self.summary()
 
 
-def result_fields(spec: SimulationSpec, simulated: bool = True) -> dict[str, Any]:
-    """Give the fields of `PlanningResult` that follow from a spec."""
+def result_fields(spec: SimulationSpec, runs: int) -> dict[str, Any]:
+    """Give the fields of `PlanningResult` that follow from a spec, and the studies drawn for it."""
     first = spec.endpoints[0]
     fields: dict[str, Any] = {"scenario": first.scenario, "rule": first.rule}
     if spec.is_joint:
@@ -71,12 +88,18 @@ def result_fields(spec: SimulationSpec, simulated: bool = True) -> dict[str, Any
             name: {endpoint.name: getattr(endpoint, name) for endpoint in spec.endpoints}
             for name in fields
         } | {"correlation": spec.correlation}
-    how = {"runs": spec.runs, "seed": spec.seed, "draw": spec.draw} if simulated else {}
-    return fields | how | {"notes": spec.assumptions(), "spec": spec}
+    if runs:
+        fields |= {"runs": runs, "seed": spec.seed}
+        fields |= {"precision": spec.precision} if spec.precision else {"draw": spec.draw}
+    return fields | {"notes": spec.assumptions(), "spec": spec}
 
 
-def origin(runs: int, seed: int | None, draw: str | None) -> str:
+def origin(runs: int, seed: int | None, draw: str | None, se: float) -> str:
     """Say where a figure came from."""
+    if runs and not draw:
+        return (
+            f"standard error {100 * se:.4f} points, integrated over {runs:,} studies, seed {seed}"
+        )
     drawn = " drawn as statistics" * (draw == "statistics")
     return f"from {runs:,} simulated studies{drawn}, seed {seed}" if runs else "exact"
 
@@ -87,6 +110,17 @@ def binomial_interval(passes: int, runs: int, level: float) -> tuple[float, floa
     lower = special.betaincinv(passes, others + 1, alpha) if passes else 0.0
     upper = special.betaincinv(passes + 1, others, 1 - alpha) if others else 1.0
     return float(lower), float(upper)
+
+
+def binomial_se(passes: int, runs: int) -> float:
+    """Give the standard error of a share."""
+    return math.sqrt(passes * (runs - passes) / runs**3)
+
+
+def integration_interval(probability: float, se: float, level: float) -> tuple[float, float]:
+    """Give the t interval of an integral, whose standard error comes from its scrambles."""
+    margin = float(t_quantile(SCRAMBLES - 1.0, _checks.level(level))) * se
+    return max(probability - margin, 0.0), min(probability + margin, 1.0)
 
 
 def each_alone(endpoints: Mapping[str, float] | None) -> list[str]:
@@ -101,17 +135,17 @@ class PassRate(PlanningResult):
 
     quantity: Literal["pass rate", "power", "assurance", "type I error"]
     probability: float
-    method: Literal["simulation", "exact"]
-    passes: int = 0  # 0, like the next two, for an exact result
+    method: HowFound
+    passes: int = 0  # 0 unless they were counted; the next two are 0 for an exact result
     failed: int = 0  # studies that could not be analysed; they count as not passing
     boundary: int = 0  # mixed-model fits that ended on the boundary, which is no failure
     endpoints: Mapping[str, float] | None = None  # each one's chance, if there are several
     studies: pd.DataFrame | None = None  # a row for each study, if asked for
+    endpoint_errors: Mapping[str, float] | None = field(default=None, repr=False)  # if integrated
 
     def ci(self, level: float = 0.95) -> tuple[float, float]:
-        """Give the exact binomial (Clopper-Pearson) interval for the Monte Carlo error."""
-        interval = binomial_interval(self.passes, self.runs, level)
-        return interval if self.runs else (self.probability, self.probability)
+        """Give the interval of the Monte Carlo error: Clopper and Pearson's, or t if integrated."""
+        return self._interval(self.probability, self.passes, level)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain JSON types, under the names of its attributes."""

@@ -1,4 +1,7 @@
-"""Simulate many studies in chunks, apply each endpoint's rule, and count how many pass."""
+"""Simulate many studies in chunks, apply each endpoint's rule, and count how many pass.
+
+With a precision, each study contributes its chance of passing instead; see `integration`.
+"""
 
 import dataclasses
 import functools
@@ -19,6 +22,8 @@ from replicatebe.rules.estimates import (
     gather,
 )
 from replicatebe.rules.rule import Rule, regulation
+from replicatebe.rules.shifts import passing_shifts
+from replicatebe.simulation.cell_statistics import draw_cells
 from replicatebe.simulation.generator import (
     Stream,
     chunk_size,
@@ -26,7 +31,8 @@ from replicatebe.simulation.generator import (
     estimators_from_subjects,
     stream,
 )
-from replicatebe.simulation.results import PassRate, result_fields
+from replicatebe.simulation.integration import Contribution, Integral, chance_of, chance_of_all
+from replicatebe.simulation.results import PassRate, binomial_se, result_fields
 from replicatebe.simulation.sampling_distribution import (
     SamplingDistribution,
     cholesky_factor,
@@ -38,6 +44,7 @@ from replicatebe.simulation.sampling_distribution import (
     wishart_root,
 )
 from replicatebe.simulation.scenario import Scenario
+from replicatebe.simulation.sobol import Points
 from replicatebe.simulation.spec import Matrix, SimulatedEndpoint, SimulationSpec
 from replicatebe.simulation.workers import Chunking, in_chunks
 
@@ -117,12 +124,10 @@ def _with_uncertainty(
     uncertainties = [
         endpoint.uncertainty for endpoint in spec.endpoints if endpoint.uncertainty is not None
     ]
-    count, df = by_endpoint[0].studies, uncertainties[0].df
+    count = by_endpoint[0].studies
     mixing = cholesky_factor(np.array(spec.correlation))
     errors = np.einsum("ek,kb->eb", mixing, random.standard_normal((mixing.shape[1], count)))
-    scales = np.ones_like(errors)
-    if df is not None:
-        scales = np.sqrt(df / np.square(wishart_root(random, mixing, df, count)).sum(axis=1))
+    scales = _true_scales(spec, random, count)
     return [
         _rescaled(estimators, np.log(endpoint.scenario.ratio), uncertainty.se * error, scale)
         for endpoint, uncertainty, estimators, error, scale in zip(
@@ -131,7 +136,16 @@ def _with_uncertainty(
     ]
 
 
-def _rescaled(estimators: Estimators, centre: float, error: Floats, scale: Floats) -> Estimators:
+def _true_scales(spec: SimulationSpec, random: np.random.Generator | Points, count: int) -> Floats:
+    """Draw (endpoints, studies) the true standard deviations, as multiples of the scenarios'."""
+    uncertainty = spec.endpoints[0].uncertainty
+    if uncertainty is None or uncertainty.df is None:
+        return np.ones((len(spec.endpoints), count))
+    root = wishart_root(random, cholesky_factor(np.array(spec.correlation)), uncertainty.df, count)
+    return np.sqrt(uncertainty.df / np.square(root).sum(axis=1))
+
+
+def _rescaled(estimators: Estimators, centre: float, error: Any, scale: Floats) -> Estimators:
     """Move each study's log ratio by `error`, and then stretch all about `centre`.
 
     Every estimate follows a shift and a stretch of the data exactly, so nothing is drawn again.
@@ -166,9 +180,8 @@ class Tally(NamedTuple):
 
 def _run_chunk(spec: SimulationSpec, chunk: int, count: int) -> Tally:
     estimates, boundary = analyse(spec, (chunk,), count)
-    decisions = [
-        decide(endpoint.rule, e) for endpoint, e in zip(spec.endpoints, estimates, strict=True)
-    ]
+    with np.errstate(over="ignore"):  # a small pilot allows a variance of any size
+        decisions = list(map(decide, (endpoint.rule for endpoint in spec.endpoints), estimates))
     each = np.array([decision.passed for decision in decisions])
     passed, failed = each.all(axis=0), np.any([decision.failed for decision in decisions], axis=0)
     counts = np.array([np.count_nonzero(marks) for marks in (passed, failed, boundary, *each)])
@@ -190,8 +203,73 @@ def run(spec: SimulationSpec, executor: Executor | None) -> Tally:
     return Tally(counts, np.concatenate([kept[chunk] for chunk in sorted(kept)], axis=1))
 
 
+def _analyse_points(
+    spec: SimulationSpec, points: Points
+) -> tuple[list[RuleEstimates], Bools, Floats]:
+    """Do what `analyse` does, and also give the covariance of the shifts that were left out."""
+    boundary, estimates = np.zeros((len(spec.endpoints), points.count), dtype=bool), []
+    scales = _true_scales(spec, points, points.count)
+    drawn, covariance = draw_cells(spec, points)
+    for endpoint, moments, marks, scale in zip(
+        spec.endpoints, drawn, boundary, scales, strict=True
+    ):
+        estimators = moments.estimators(endpoint, marks)
+        if endpoint.uncertainty:
+            estimators = _rescaled(estimators, np.log(endpoint.scenario.ratio), 0, scale)
+        estimates.append(gather(regulation(endpoint.rule), estimators))
+    of_pilot = [each.uncertainty.se if each.uncertainty else 0.0 for each in spec.endpoints]
+    covariance = covariance + (np.outer(of_pilot, of_pilot) * spec.correlation)[..., None]
+    return estimates, boundary, covariance * scales * scales[:, None]
+
+
+def _integrate_chunk(spec: SimulationSpec, points: Points) -> Contribution:
+    uniforms = [points.uniform() for _ in spec.endpoints[1:]]
+    with np.errstate(over="ignore"):  # a small pilot allows a variance of any size
+        estimates, boundary, covariance = _analyse_points(spec, points)
+        shifts = [
+            passing_shifts(endpoint.rule, each)
+            for endpoint, each in zip(spec.endpoints, estimates, strict=True)
+        ]
+    variances = covariance.diagonal().T
+    each = list(map(chance_of, shifts, variances))
+    passed = chance_of_all(shifts, covariance, uniforms)[0] if uniforms else each[0]
+    failed = np.any([shift.failed for shift in shifts], axis=0)
+    kept = None if spec.keep == "none" else np.vstack([estimates[0].to_array(), variances[0]])
+    return Contribution(np.array([passed, failed, boundary.sum(axis=0), *each]), kept)
+
+
+def integral_of(spec: SimulationSpec, executor: Executor | None) -> Integral:
+    """Begin to integrate the counts of `Tally`.
+
+    If the spec keeps studies, each is the first endpoint's estimates and the variance of its shift.
+    """
+    return Integral(functools.partial(_integrate_chunk, spec), spec, executor)
+
+
+def integrated_rate(spec: SimulationSpec, integral: Integral) -> PassRate:
+    """Describe an integral."""
+    names = [endpoint.name for endpoint in spec.endpoints]
+    alone, errors = (
+        dict(zip(names, each[3:].tolist(), strict=True)) if spec.is_joint else None
+        for each in (integral.means, integral.errors)
+    )
+    return PassRate(
+        quantity="pass rate",
+        probability=float(integral.means[0]),
+        se=float(integral.errors[0]),
+        method="integration",
+        failed=round(integral.totals[1]),
+        boundary=round(integral.totals[2]),
+        endpoints=alone,
+        endpoint_errors=errors,
+        **result_fields(spec, integral.points),
+    )
+
+
 def pass_rate(spec: SimulationSpec, executor: Executor | None) -> PassRate:
     """Simulate, and describe the outcome."""
+    if spec.precision:
+        return integrated_rate(spec, integral_of(spec, executor).refine(spec.precision))
     tally = run(spec, executor)
     passes, failed, boundary, *each = map(int, tally.counts)
     alone = {
@@ -201,13 +279,14 @@ def pass_rate(spec: SimulationSpec, executor: Executor | None) -> PassRate:
     return PassRate(
         quantity="pass rate",
         probability=passes / spec.runs,
+        se=binomial_se(passes, spec.runs),
         method="simulation",
         passes=passes,
         failed=failed,
         boundary=boundary,
         endpoints=alone if spec.is_joint else None,
         studies=_study_table(spec.endpoints[0].rule, tally) if spec.keep == "all" else None,
-        **result_fields(spec),
+        **result_fields(spec, spec.runs),
     )
 
 
@@ -271,11 +350,13 @@ def type1_error(
     executor: Executor | None = None,
     studies: bool = False,
     draw: str = "subjects",
+    precision: float | None = None,
 ) -> PassRate:
     """Simulate with the true ratio on the upper limit that the rule gives at the true CVwR.
 
-    The arguments are those of `simulate`; the scenario's ratio is not used.
+    The arguments are those of `simulate`, and `precision` is as in `power`. The scenario's ratio is
+    not used.
     """
-    spec = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw))
+    spec = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw)).to_precision(precision)
     result = pass_rate(spec.keeping_studies(studies), executor)
     return dataclasses.replace(result, quantity="type I error", notes=(*result.notes, ON_THE_LIMIT))

@@ -45,6 +45,7 @@ from replicatebe.rules.estimates import (
 from replicatebe.rules.regulations import Regulation
 from replicatebe.simulation.generator import TrueParameters, fit_mixed, reducer
 from replicatebe.simulation.scenario import Scenario, doses_due
+from replicatebe.simulation.sobol import Points
 
 # What rounding leaves of a variance that is explained in full, as a share.
 EXPLAINED = 1e-12
@@ -64,7 +65,9 @@ def cholesky_factor(covariance: Floats, scale: Floats | None = None) -> Floats:
     return np.array(columns).reshape(-1, len(rest)).T
 
 
-def wishart_root(random: np.random.Generator, factor: Floats, df: Any, count: int) -> Floats:
+def wishart_root(
+    random: np.random.Generator | Points, factor: Floats, df: Any, count: int
+) -> Floats:
     """Draw X (size, rank, studies), for which X X' is Wishart, by Bartlett's decomposition."""
     rank = factor.shape[1]
     triangle = np.zeros((rank, rank, count))
@@ -118,9 +121,7 @@ def distribution_of(
     given, sizes = doses_due(scenarios[0].sequences), np.array(scenarios[0].sizes, dtype=float)
     test = given[TEST]
     truths = [TrueParameters.of(scenario) for scenario in scenarios]
-    loadings = [  # (sequences, periods, a subject's standard normals)
-        np.dstack([t.within[..., None] * np.eye(test.shape[1]), t.first, t.second]) for t in truths
-    ]
+    loadings = [truth.loadings for truth in truths]
 
     def factor(each: list[Floats]) -> Floats:
         endpoint = np.repeat(np.arange(len(each)), [len(rows) for rows in each])

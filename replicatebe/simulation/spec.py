@@ -9,6 +9,7 @@ import numpy as np
 
 from replicatebe import _checks
 from replicatebe._errors import InputError
+from replicatebe._format import capitalised
 from replicatebe.data.endpoints import endpoint_named
 from replicatebe.models.choice import Method
 from replicatebe.rules.rule import Rule, as_rule, for_endpoint, method_for, regulation
@@ -60,6 +61,11 @@ class SimulationSpec:
     runs: int
     seed: int
     draw: str
+    precision: float | None = (
+        None  # the standard error to integrate to; runs and draw are for counting
+    )
+    # To integrate a real study's losses: each subject's sequence, and periods as a binary number.
+    subjects: tuple[tuple[int, int], ...] = ()
     notes: tuple[str, ...] = ()  # on what was assumed, beyond the scenarios' defaults
     # The scenario, and any pilot and correlation, as the user gave them.
     given: Mapping[str, Any] = field(default_factory=dict, compare=False)
@@ -155,7 +161,18 @@ class SimulationSpec:
 
     def keeping_studies(self, studies: bool) -> "SimulationSpec":
         """Keep a row for each study if the user's option `studies` asks for that."""
-        return replace(self, keep="all" if _checks.boolean("studies", studies) else "none")
+        if _checks.boolean("studies", studies) and self.precision:
+            raise InputError(
+                "With precision no single study passes or fails, so there are none to keep; leave "
+                "out studies or precision."
+            )
+        return replace(self, keep="all" if studies else "none")
+
+    def to_precision(self, precision: float | None) -> "SimulationSpec":
+        """Integrate if the user's option `precision` asks for that."""
+        if precision is not None:
+            precision = _checks.between("precision", precision, 0, 0.1, "0.0001")
+        return replace(self, precision=precision)
 
     def without_uncertainty(self) -> "SimulationSpec":
         """Take the true values as known, whatever a pilot leaves uncertain."""
@@ -183,7 +200,7 @@ class SimulationSpec:
             for text in (
                 f"Rule {endpoint.rule}",
                 str(endpoint.scenario),
-                endpoint.uncertainty and endpoint.uncertainty.source,
+                endpoint.uncertainty and capitalised(endpoint.uncertainty.source),
             )
             if text
         ]

@@ -37,6 +37,9 @@ def in_chunks(
 ) -> Iterator[Iterator[tuple[int, Result]]]:
     """Do `work(chunk, studies)` for so many runs. Give each chunk with its result, in any order."""
     task = functools.partial(_task, _version.__version__, work, runs, chunking)
+    if executor is None and runs <= chunking.studies * chunking.chunks:  # one task needs no pool
+        yield enumerate(task(0))
+        return
     finished = as_finished(task, range(0, -(-runs // chunking.studies), chunking.chunks), executor)
 
     def each(advance: Callable[[int], None]) -> Iterator[tuple[int, Result]]:

@@ -98,14 +98,17 @@ class TwoStage(Protocol):
         studies: bool = False,
         draw: str | None = None,
         correlation: Any = None,
+        precision: float | None = None,
     ) -> simulation.Simulated:
         """Run the whole procedure on simulated studies. The scenario's n is that of stage 1.
 
         With its ratio on a limit, the probability is the type I error. The arguments are those of
-        `simulate` and `power`; statistics are drawn wherever that is exact.
+        `simulate` and `power`; statistics are drawn wherever that is exact. `precision` is the
+        standard error wanted of the probability.
         """
         spec = simulation.spec_for(self, scenario, correlation, runs, seed, draw)
-        return simulation.simulated(self, spec.keeping_studies(studies), executor)
+        spec = spec.to_precision(precision).keeping_studies(studies)
+        return simulation.simulated(self, spec, executor)
 
     def generate(self, scenario: Scenario, seed: int = 1, *, run: int = 0) -> pd.DataFrame:
         """Give one of the studies that `simulate` draws as subjects, with a column of stages."""

@@ -16,20 +16,21 @@ from replicatebe._document import Block, Bullets
 from replicatebe._errors import InputError
 from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
-from replicatebe.models import anova
 from replicatebe.models.inference import Difference
 from replicatebe.planning.power import planning_spec
 from replicatebe.rules.estimates import Subjects
 from replicatebe.rules.rule import unscaled_limits
 from replicatebe.simulation import generator
-from replicatebe.simulation.generator import fit_mixed, reduced
-from replicatebe.simulation.results import PlanningResult, binomial_interval, result_fields
+from replicatebe.simulation.generator import reduced
+from replicatebe.simulation.integration import Integral
+from replicatebe.simulation.results import PlanningResult, binomial_se, result_fields
 from replicatebe.simulation.runner import analyse, chunking, subjects_of
 from replicatebe.simulation.sampling_distribution import regressions
 from replicatebe.simulation.spec import Scenarios, SimulatedEndpoint, SimulationSpec
 from replicatebe.simulation.workers import Chunking, in_chunks
 from replicatebe.two_stage import decisions
 from replicatebe.two_stage.decisions import EndpointPlan
+from replicatebe.two_stage.integration import integrate_chunk, stage_of
 from replicatebe.two_stage.protocol import Protocol, protocol_facts
 from replicatebe.two_stage.stages import Anova, Stage
 
@@ -83,13 +84,7 @@ def _of_subjects(
     endpoint: SimulatedEndpoint, subjects: Subjects, owner: Ints | None = None
 ) -> Stage:
     batch = reduced(endpoint.scenario, subjects, endpoint.rule.require_both, owner)
-    statistics, method = batch.statistics(), endpoint.method
-    everyone = np.ones(statistics.subjects.shape[1], bool)
-    if method.mixed:
-        difference = fit_mixed(batch, everyone, method, ~everyone)
-    else:
-        difference = anova.batch_difference(statistics, method.model)
-    return Stage.of(difference, statistics, endpoint.scenario.design == "parallel")
+    return stage_of(endpoint, batch)
 
 
 def _of_statistics(
@@ -118,7 +113,7 @@ class Simulated(PlanningResult):
     plan: Protocol
     quantity: Literal["power", "type I error"]  # the second if a true ratio is not within limits
     probability: float
-    passes: int
+    passes: int  # 0 unless they were counted
     failed: int  # studies with a stage that could not be analysed; they count as not passing
     passed_early: float  # at stage 1
     stopped: float  # there, without passing
@@ -129,8 +124,8 @@ class Simulated(PlanningResult):
     n_counts: Ints = field(repr=False)  # n_counts[n] studies dosed n subjects in both stages
 
     def ci(self, level: float = 0.95) -> tuple[float, float]:
-        """Give the exact binomial interval for the Monte Carlo error of the probability."""
-        return binomial_interval(self.passes, self.runs, level)
+        """Give the interval of the Monte Carlo error of the probability, as `PassRate` does."""
+        return self._interval(self.probability, self.passes, level)
 
     def n_quantile(self, share: float) -> int:
         """Give the total size that this share of the studies stays within."""
@@ -211,23 +206,45 @@ def _run_chunk(
     return counts, np.bincount(n2), np.array(outcomes) if spec.keep == "all" else None
 
 
-def simulated(plan: Protocol, spec: SimulationSpec, executor: Executor | None = None) -> Simulated:
-    """Simulate. The outcome does not depend on the executor or on the order of its work."""
+def _added(sizes: Ints, more: Ints) -> Ints:
+    """Add two counts of the studies with each size of stage 2."""
+    sizes = np.pad(sizes, (0, max(len(more) - len(sizes), 0)))
+    sizes[: len(more)] += more
+    return sizes
+
+
+def _counted(
+    plan: Protocol, spec: SimulationSpec, executor: Executor | None
+) -> tuple[Ints, Ints, pd.DataFrame | None]:
     counts, sizes, kept = np.zeros(3, np.int64), np.zeros(1, np.int64), {}
     work = functools.partial(_run_chunk, plan, spec)
     chunks = Chunking(min(chunking(spec).studies, LARGEST_CHUNK), 1)
     with in_chunks(work, spec.runs, chunks, executor) as finished:
         for chunk, (chunk_counts, chunk_sizes, rows) in finished:
             counts += chunk_counts
-            sizes = np.pad(sizes, (0, max(len(chunk_sizes) - len(sizes), 0)))
-            sizes[: len(chunk_sizes)] += chunk_sizes
+            sizes = _added(sizes, chunk_sizes)
             if rows is not None:
                 kept[chunk] = rows
-    (passes, failed, early), n1 = counts.tolist(), sum(spec.design.sizes)
-    totals, studies = np.pad(sizes, (n1, 0)), None
-    if kept:
-        table = pd.DataFrame(np.hstack([kept[c] for c in sorted(kept)]).T, None, Outcomes._fields)
-        studies = table.astype({"passed": bool, "failed": bool}).rename_axis("run")
+    if not kept:
+        return counts, sizes, None
+    table = pd.DataFrame(np.hstack([kept[c] for c in sorted(kept)]).T, None, Outcomes._fields)
+    return counts, sizes, table.astype({"passed": bool, "failed": bool}).rename_axis("run")
+
+
+def simulated(plan: Protocol, spec: SimulationSpec, executor: Executor | None = None) -> Simulated:
+    """Simulate. The outcome does not depend on the executor or on the order of its work."""
+    if spec.precision:
+        work = functools.partial(integrate_chunk, _endpoint_plans(plan, spec), spec)
+        integral = Integral(work, spec, executor, jumps=True).refine(spec.precision)
+        runs, sizes, studies = integral.points, functools.reduce(_added, integral.kept), None
+        passes, failed, early = 0, *map(round, integral.totals[1:])
+        probability, se = float(integral.means[0]), float(integral.errors[0])
+    else:
+        counts, sizes, studies = _counted(plan, spec, executor)
+        runs, (passes, failed, early) = spec.runs, counts.tolist()
+        probability, se = passes / runs, binomial_se(passes, runs)
+    n1 = sum(spec.design.sizes)
+    totals = np.pad(sizes, (n1, 0))
     warnings = [
         endpoint.labelled(finding.message)
         for endpoint in spec.endpoints
@@ -236,17 +253,18 @@ def simulated(plan: Protocol, spec: SimulationSpec, executor: Executor | None = 
     return Simulated(
         plan=plan,
         quantity="power" if _is_equivalent(spec) else "type I error",
-        probability=passes / spec.runs,
+        probability=probability,
+        se=se,
         passes=passes,
         failed=failed,
-        passed_early=early / spec.runs,
-        stopped=(int(sizes[0]) - early) / spec.runs,
-        continued=1 - int(sizes[0]) / spec.runs,
-        mean_n=float(totals @ np.arange(len(totals))) / spec.runs,
+        passed_early=early / runs,
+        stopped=(int(sizes[0]) - early) / runs,
+        continued=1 - int(sizes[0]) / runs,
+        mean_n=float(totals @ np.arange(len(totals))) / runs,
         warnings=tuple(warnings),
         studies=studies,
         n_counts=totals,
-        **result_fields(spec),
+        **result_fields(spec, runs),
     )
 
 

@@ -15,19 +15,20 @@ def test_fdas_scaled_rule_needs_24_subjects_who_complete_every_period():
     scenario = rbe.Scenario(design="TRTR|RTRT", ratio=1, cv=0.5, dropout=0.1)
     result = rbe.sample_size(scenario, rbe.Rule("fda-hvd", model="A"), runs=1000)
     assert result.n < 34
-    assert "dose 34" in " ".join(result.notes)
+    assert result.n_to_dose == 34
+    assert result.summary().startswith("Dose 34 subjects, 17 in each")
 
 
 def test_an_unscaled_rule_needs_12_subjects_with_both_treatments():
     """Of those dosed 0.9 reach period 2: 10.8 of 12, and 12.6 of 14."""
     scenario = rbe.Scenario(design="TRTR|RTRT", ratio=1, cv=0.1, dropout=0.1)
-    assert "dose 14" in " ".join(rbe.sample_size(scenario, "ema", runs=1000).notes)
+    assert rbe.sample_size(scenario, "ema", runs=1000).n_to_dose == 14
 
 
 def test_each_parallel_arm_needs_12_subjects_with_a_value():
     """Three quarters have a value, so each arm takes 16."""
     scenario = rbe.Scenario(design="parallel", ratio=1, cv=0.1, missing=0.25)
-    assert "dose 32" in " ".join(rbe.sample_size(scenario, "ema", runs=1000).notes)
+    assert rbe.sample_size(scenario, "ema", runs=1000).n_to_dose == 32
 
 
 def test_power_with_missing_values_is_the_mean_over_the_numbers_of_complete_subjects():

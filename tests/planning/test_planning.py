@@ -60,13 +60,13 @@ def test_a_sample_size_takes_few_full_runs(rule, monkeypatch):
 def test_a_small_sample_size_names_the_regulators_minimum():
     result = rbe.sample_size(rbe.Scenario(cv_wt=0.1, cv_wr=0.1), "ema")
     assert result.n < 12
-    assert "At least 12" in result.summary()
+    assert "minimum of 12 evaluable" in result.summary()
 
 
 def test_that_minimum_counts_the_subjects_who_stay():
     result = rbe.sample_size(rbe.Scenario(design="TR|RT", cv=0.13, dropout=0.3), "ema", runs=5000)
     assert result.n >= 12 > 0.7 * result.n
-    assert "dose 18" in result.notes[-1]  # the least even number of which 70% are 12
+    assert result.n_to_dose == 18  # the least even number of which 70% are 12
 
 
 @pytest.mark.parametrize(
@@ -146,3 +146,16 @@ def test_power_is_the_floor_at_each_margin():
         moved = dataclasses.replace(result.scenario, **change)
         power = rbe.power(moved, "ema-hvd", runs=20_000, seed=2).probability
         assert power == pytest.approx(0.70, abs=0.02)  # four standard errors of the difference
+
+
+def test_with_a_precision_a_close_sample_size_does_not_depend_on_the_seed():
+    """By quadrature 30 subjects have 80.9265%, a fifth of the precision from each target."""
+    scenario = rbe.Scenario(ratio=0.9, cv=0.4)
+    for target, n in (0.8090, 30), (0.8095, 32):
+        results = [
+            rbe.sample_size(scenario, "ema-hvd", power=target, precision=1e-3, seed=seed)
+            for seed in range(8)
+        ]
+        assert {result.n for result in results} == {n}
+    clear = rbe.sample_size(scenario, "ema-hvd", power=0.8, precision=1e-3)
+    assert clear.runs == 1024

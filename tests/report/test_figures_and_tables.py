@@ -1,12 +1,14 @@
 """The figures and tables as Python objects."""
 
 import io
+import math
 import subprocess
 import sys
 
 import matplotlib
 import numpy as np
 import pytest
+from by_hand import tost_power
 from scipy import stats
 
 import replicatebe as rbe
@@ -104,24 +106,33 @@ def test_changing_a_table_leaves_the_result_alone(assessment):
     assert assessment["AUC"].criteria["passed"].all()
 
 
-@pytest.mark.parametrize(("dropout", "draw"), [(0, "statistics"), (0.1, "subjects")])
-def test_the_curves_are_the_planning_functions_own_points(shown, dropout, draw):
-    scenario, settings = rbe.Scenario(dropout=dropout), {"runs": 500, "seed": 3, "draw": draw}
-    result = rbe.power(scenario, "ema-hvd", **settings)
+@pytest.mark.parametrize("dropout", [0, 0.1])
+def test_the_curves_are_the_planning_functions_own_points(shown, dropout):
+    scenario = rbe.Scenario(dropout=dropout)
+    result = rbe.power(scenario, "ema-hvd", runs=500, seed=3)
     tables = report.tables(result)
-    assert tables["power"].set_index("n").loc[24, "probability"] == result.probability
-    error = rbe.type1_error(scenario, "ema-hvd", **settings)
+    power = rbe.power(scenario, "ema-hvd", precision=2e-3, seed=3)
+    assert tables["power"].set_index("n").loc[24, "probability"] == power.probability
+    error = rbe.type1_error(scenario, "ema-hvd", precision=5e-4, seed=3)
     assert tables["type1_error"].set_index("cv_wr").loc[0.3, "probability"] == error.probability
     page = shown(result)
     assert f"{100 * result.probability:.3f}%" in page.text(".headline")
-    for key in ("power", "type1_error"):
-        assert "500 simulated studies" in page.text(f'figure[data-name="{key}"]')
+    for key, points in ("power", 0.2), ("type1_error", 0.05):
+        assert f"at most {points} points" in page.text(f'figure[data-name="{key}"]')
         assert "At alpha 0.05" in page.plot_texts(key)
     assert page.by_label("margins")["True ratio"][0] == "95.0%"
 
 
-def test_a_huge_plan_with_losses_has_no_curves_and_says_so(tmp_path):
-    result = rbe.power(rbe.Scenario(design="parallel", n=100_000, missing=0.1), "ema", runs=10)
-    assert report.tables(result) == report.figures(result) == {}
-    rbe.write_report(result, tmp_path / "plan.html")
-    assert "No curves are drawn" in (tmp_path / "plan.html").read_text("utf-8")
+def test_a_sample_size_has_a_paragraph_for_the_protocol_and_a_table_of_sizes(shown):
+    result = rbe.sample_size(rbe.Scenario(design="TR|RT", cv=0.15), "ema", power=0.7)
+    page = shown(result)
+    assert (result.n, result.n_to_dose) == (10, 12)
+    assert "Dose 12 subjects" in page.text(".headline")
+    assert "12 evaluable subjects under ema, 12 subjects will be dosed, 6 in each" in page.text()
+    for cv, _, size, _ in page.rows("sample_sizes"):  # at the assumed ratio
+        variance = math.log1p((float(cv[:-1]) / 100) ** 2)
+        sizes = (
+            n for n in range(12, 99, 2) if tost_power(0.95, (2 * variance / n) ** 0.5, n - 2) > 0.7
+        )
+        assert int(size) == next(sizes)
+    assert len(report.tables(result)["sample_sizes"]) == 15

@@ -88,7 +88,7 @@ def test_a_wide_table(data):
         lambda s: rbe.power(dataclasses.replace(s, dropout=0), "ema"),
         lambda s: rbe.simulate(s, rbe.Rule("ema", alpha=0.04), runs=200, seed=7),
         lambda s: rbe.type1_error(s, "ema-hvd", runs=200, seed=0),
-        lambda s: rbe.sample_size(s, "ema-hvd", power=0.9, runs=200),
+        lambda s: rbe.sample_size(s, "ema-hvd", power=0.9, precision=1e-3),
         lambda s: rbe.adjusted_alpha(s, "ema-hvd", runs=1000),
         lambda s: rbe.power({"AUC": s, "Cmax": s}, "ema-hvd", correlation=0.6, runs=200),
         lambda s: rbe.power(s, "ema", pilot=rbe.Pilot(cv=0.3, ratio=0.97, n=12), runs=200),

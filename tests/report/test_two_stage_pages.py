@@ -47,7 +47,7 @@ def test_the_interim_report_in_word(tmp_path):
 
 def test_the_report_of_a_simulation(shown):
     plan, scenario = rbe.TwoStage("standard", max_n=80), rbe.Scenario(design="TR|RT", cv=0.25)
-    result = plan.simulate(scenario, runs=2000, seed=5)
+    result = plan.simulate(scenario, precision=2e-3, seed=5)
     page, tables = shown(result), report.tables(result)
     assert f"{100 * result.probability:.3f}%" in page.text(".headline")
     assert tables["power"].set_index("cv_wr").loc[0.25, "probability"] == result.probability
