@@ -3,8 +3,9 @@
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,9 @@ from replicatebe.models.estimates import optional_cv
 from replicatebe.models.inference import Difference
 from replicatebe.rules.estimates import within_variance
 from replicatebe.rules.rule import Rule, for_endpoint, regulation
+
+if TYPE_CHECKING:
+    from replicatebe.planning.consumer_risk import ConsumerRisk
 
 STUDY, READING = "Study", "How the table was read"  # headings
 
@@ -109,6 +113,25 @@ class Verdict:
         alpha = self.rule.alpha if level is None else _checks.level(level)
         lower, upper = Difference(self.estimate, self.se, self.df).interval(alpha)
         return float(lower), float(upper)
+
+    def consumer_risk(
+        self,
+        *,
+        nominal: float = 0.05,
+        precision: float = 2e-4,
+        seed: int = 1,
+        executor: Executor | None = None,
+    ) -> "ConsumerRisk":
+        """Give a scaled rule's type I error at this study's own sequences, losses and CVwR.
+
+        The result also has the `alpha` that holds the error at `nominal`, and whether the study
+        `passed` at that alpha. The verdict does not change. The other arguments are as in `power`.
+
+            rbe.assess(data, {"Cmax": "ema-hvd"})["Cmax"].consumer_risk().type1_error
+        """
+        from replicatebe.planning.consumer_risk import consumer_risk
+
+        return consumer_risk(self.evaluation, nominal, precision, seed, executor)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the verdict as plain JSON types, under the names of its attributes."""

@@ -22,6 +22,7 @@ from replicatebe._document import (
     facts,
     printed,
 )
+from replicatebe._errors import InputError
 from replicatebe._format import capitalised
 from replicatebe.analysis import describe
 from replicatebe.analysis.describe import omission_sentences
@@ -62,6 +63,8 @@ def blocks(endpoint: EndpointView, tables: Tables, pictures: dict[str, Drawing])
             "quartiles, and a subject beyond a fence is an outlier.",
         )
         yield from _sensitivity(endpoint, verdict)
+        if regulation(verdict.evaluation.rule).scales:
+            yield from (Heading("Consumer risk"), Text(_consumer_risk(verdict)))
     yield Heading("Methods")
     yield from map(Text, paragraphs(endpoint))
     yield Heading("Descriptive statistics")
@@ -112,6 +115,14 @@ def _decision(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
     header = ["Estimate", "Value", "Subjects"]
     yield PrintedTable("estimates", caption, header, "lrr", [Row(row) for row in estimates])
     yield Text(f"To check by hand: {' '.join(workings(verdict))}")
+
+
+def _consumer_risk(verdict: Verdict) -> str:
+    try:
+        risk = verdict.consumer_risk()
+    except InputError as error:  # a design or a model that the simulator does not have
+        return f"The type I error was not computed. {error}"
+    return f"{risk} The true CVwR is not known, and groups and covariates are left out of this."
 
 
 def _sensitivity(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
