@@ -8,7 +8,7 @@ SOURCES := pyproject.toml constraints.txt \
 .PHONY: demo test check wheel-check benchmark
 
 demo: .venv/installed
-	$(BIN)/replicatebe demo
+	$(BIN)/replicatebe demo --output demo --overwrite
 
 test: .venv/installed .venv/tools
 	$(BIN)/python -m pytest --numprocesses auto --dist loadfile

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from replicatebe.analysis.fit import Fit, fit
     from replicatebe.analysis.verdict import Verdict
     from replicatebe.data.source import read
+    from replicatebe.filing.run import run
+    from replicatebe.filing.verification import verify
     from replicatebe.noncompartmental.analysis import nca
     from replicatebe.planning.alpha import adjusted_alpha
     from replicatebe.planning.power import power
@@ -54,10 +56,12 @@ __all__ = [
     "power",
     "randomise",
     "read",
+    "run",
     "sample_size",
     "simulate",
     "type1_error",
     "validate",
+    "verify",
     "write_data",
     "write_report",
 ]
@@ -80,10 +84,12 @@ _HOMES = {
     "power": "planning.power",
     "randomise": "planning.randomisation",
     "read": "data.source",
+    "run": "filing.run",
     "sample_size": "planning.sample_size",
     "simulate": "simulation.runner",
     "type1_error": "simulation.runner",
     "validate": "validation.harness",
+    "verify": "filing.verification",
     "write_data": "report",
     "write_report": "report",
 }

@@ -123,6 +123,13 @@ def facts(name: str, caption: str, entries: dict[str, str], note: str = "") -> P
     return PrintedTable(name, caption, (), "nl", [Row(entry) for entry in entries.items()], note)
 
 
+def signatures(*roles: str) -> PrintedTable:
+    """Make an empty table to be signed."""
+    rows = [Row((role, "", "", "")) for role in roles]
+    header = ("Role", "Name", "Signature", "Date")
+    return PrintedTable("signatures", "Signatures", header, "llll", rows, style="signatures")
+
+
 def printed(
     name: str,
     caption: str,

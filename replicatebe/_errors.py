@@ -12,6 +12,10 @@ class InputError(ValueError):
     unmatched: tuple[tuple[str, object], ...] = ()
 
 
+class EmptyTableError(InputError):
+    """A file has its header and no rows, which is sound for a list of events."""
+
+
 def opened_with(error: Exception, cause: str) -> Exception:
     """Put the context or the likely cause before a refusal."""
     error.args = (f"{cause}{error}",)

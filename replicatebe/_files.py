@@ -10,6 +10,7 @@ from pathlib import Path
 from replicatebe._errors import InputError
 
 PACKAGE = Path(__file__).parent
+PARTIAL_PREFIX = ".replicatebe-"  # of what is still being written
 REPORT_ENDINGS = (".docx", ".html", ".htm")
 # Windows' codes for denied access and for a violation of sharing or of a lock. It gives the first
 # also for replacing a file that is open.
@@ -86,13 +87,18 @@ def require_writable(path: str | os.PathLike[str]) -> None:
         draft.touch()
 
 
+def write_new(path: Path, content: bytes) -> None:
+    """Write a file that does not exist yet, through to the disk."""
+    with path.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
 def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
     """Write a file whole or not at all: a failure leaves any earlier file as it was."""
     with _draft(path) as (draft, target):
-        with draft.open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
+        write_new(draft, content.encode() if isinstance(content, str) else content)
         if target.exists():
             draft.chmod(target.stat().st_mode)
         draft.replace(target)
@@ -102,7 +108,7 @@ def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:
 def _draft(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     """Give a name beside the real target, and turn the system's refusals into ours."""
     target = Path(os.path.realpath(path))
-    draft = target.parent / f".replicatebe-{uuid.uuid4().hex}.tmp"
+    draft = target.parent / f"{PARTIAL_PREFIX}{uuid.uuid4().hex}.tmp"
     try:
         if target.exists() and not target.is_file():
             raise OSError(0, "it is not an ordinary file")

@@ -3,6 +3,7 @@
 import string
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
@@ -111,8 +112,9 @@ def each_once(findings: Iterable[Finding]) -> tuple[Finding, ...]:
 class Findings(list[Finding]):
     """The findings while a table is checked, and its faults, which are raised all at once."""
 
-    def __init__(self, earlier: Iterable[Finding] = ()) -> None:
+    def __init__(self, earlier: Iterable[Finding] = (), about: str = "The table") -> None:
         super().__init__(earlier)
+        self.about = about
         self.faults: list[str] = []
         self.unmatched: list[tuple[str, object]] = []  # as in InputError
 
@@ -139,7 +141,7 @@ class Findings(list[Finding]):
         lines = [*self.faults, *faults]
         if len(lines) > 1:
             numbered = [f"{number}. {fault}" for number, fault in enumerate(lines, 1)]
-            lines = [f"The table has {len(lines)} problems.", *numbered]
+            lines = [f"{self.about} has {len(lines)} problems.", *numbered]
         error = InputError("\n".join(lines))
         error.unmatched = tuple(self.unmatched)
         raise error
@@ -159,6 +161,15 @@ def listing(
     parts = [describe(case) for case in every[:most]]
     joined = ("; " if any(", " in part for part in parts) else ", ").join(parts)
     return joined + (f" and {len(every) - most} more" if len(every) > most else "")
+
+
+def nearest(name: str, valid: Iterable[str]) -> str:
+    """Offer the valid name that is most like a wrong one, and list the others."""
+    by_key = {each.casefold(): each for each in valid}
+    if not by_key:
+        return "There are none to choose from."
+    (best,) = get_close_matches(name.casefold(), by_key, n=1, cutoff=0)
+    return f"The nearest is {quoted(by_key[best])}, of {listing(by_key.values(), most=30)}."
 
 
 def option(name: str, value: object = ...) -> str:

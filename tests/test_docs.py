@@ -22,6 +22,7 @@ def blocks(page, language):
 def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch, command):
     shutil.copy(ROOT / "datasets/full-replicate.csv", tmp_path / "study.csv")
     shutil.copy(ROOT / "datasets/concentrations.csv", tmp_path)
+    shutil.copytree(ROOT / "datasets/delivered", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     names, printed = {}, ""
     for code in blocks(page, "python"):

@@ -97,7 +97,7 @@ class Assessment(Mapping[str, Verdict]):
             for title, texts in remarks[0].items()
         }
         blocks: list[Block | Section] = [
-            Text(f"{headline(verdicts)}.\n{outcomes(verdicts)}"),
+            Text(f"{headline(verdicts)}.\n{outcomes(self)}"),
             endpoint_table({verdict.response: verdict for verdict in verdicts}),
             tmax_table({"": self}),
             Bullets(said_once({v.response: v.reservations for v in verdicts}), "Reservations"),
@@ -198,15 +198,17 @@ def headline(verdicts: Sequence[Judged]) -> str:
     return f"The criteria are met for {names}{reserved}"
 
 
-def outcomes(verdicts: Sequence[Verdict]) -> str:
-    """Give the sentences that go with the headline."""
-    each = "; ".join(
-        f"{v.response} is only described"
-        if v.passed is None
-        else f"{v.response} {'passes' if v.passed else 'fails'} under {v.rule}"
-        for v in verdicts
-    )
-    return " ".join([f"{each}.", *still_unassessed(verdicts)])
+def outcomes(verdicts: Mapping[str, Verdict]) -> str:
+    """Give the sentences that go with the headline, with each verdict under its key."""
+    decided = [
+        f"{name} {'passes' if verdict.passed else 'fails'} under {verdict.rule}"
+        for name, verdict in verdicts.items()
+        if verdict.passed is not None
+    ]
+    described = [name for name, verdict in verdicts.items() if verdict.passed is None]
+    sentences = [f"{'; '.join(decided)}."] * bool(decided)
+    sentences += [f"There is no verdict on {show.joined(described)}."] if described else []
+    return " ".join([*sentences, *still_unassessed(list(verdicts.values()))])
 
 
 def still_unassessed(verdicts: Sequence[Judged]) -> list[str]:

@@ -57,8 +57,12 @@ def source_line(reading: Reading) -> str:
 
 
 def omission_sentences(reading: Reading) -> list[str]:
-    """Name all that the user omitted, with the reasons."""
-    return [f"Omitted on request: {'; '.join(map(str, reading.omitted))}."] * bool(reading.omitted)
+    """Name all that the plan excluded or the user omitted, with the reasons."""
+    return [
+        f"{opening}: {'; '.join(cases)}."
+        for opening, is_planned in (("Excluded as planned", True), ("Omitted on request", False))
+        if (cases := [str(each) for each in reading.omitted if each.is_planned == is_planned])
+    ]
 
 
 def reading_sentences(reading: Reading) -> list[str]:

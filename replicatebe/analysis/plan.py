@@ -12,12 +12,11 @@ from replicatebe._findings import Findings
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.data.dataset import Dataset
 from replicatebe.data.options import StudyOptions, checked_options
-from replicatebe.data.profile_checks import Guideline
 from replicatebe.data.sample_layouts import has_samples
 from replicatebe.data.selection import read_parameters, select
 from replicatebe.data.source import Frame, table_of
 from replicatebe.io.table import Table
-from replicatebe.rules.rule import Rule, as_rule, regulation
+from replicatebe.rules.rule import Rule, as_rule, guidelines_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +37,11 @@ class AnalysisPlan:
         checked = {response: as_rule(rule) for response, rule in rules.items()}
         return cls(checked, fixed, checked_options(options))
 
-    @property
-    def guidelines(self) -> tuple[Guideline, ...]:
-        """The texts that messages cite: those of the rules, or none if a rule has no such text."""
-        cited = [each.guideline for each in map(regulation, self.rules.values()) if each.decides]
-        return () if None in cited else tuple(each for each in Guideline if each in cited)
-
     def analysis_sets(self, dataset: Dataset) -> dict[str, AnalysisSet]:
         """Select each endpoint, or raise the faults of all of them."""
-        dataset = replace(dataset, guidelines=dataset.guidelines or self.guidelines)
+        dataset = replace(
+            dataset, guidelines=dataset.guidelines or guidelines_of(self.rules.values())
+        )
         with _suggesting_nca(dataset.table):
             return all_or_faults(self.rules, lambda name: select(dataset, name, self.fixed))
 

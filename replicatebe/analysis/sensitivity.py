@@ -113,11 +113,13 @@ def figures_of(evaluation: Evaluation) -> dict[str, Any]:
     }
 
 
+WITH_PLANNED = "with the profiles that the plan excludes"
 _ROUTES = {
-    Route.OMIT: "the omitted subjects and periods",
-    Route.FLAG: "the values that a column excludes",
-    Route.WHERE: "the rows that were not chosen",
-    Route.EXCLUDE: "the values that were excluded on request",
+    Route.PLAN: WITH_PLANNED,
+    Route.OMIT: "with the omitted subjects and periods",
+    Route.FLAG: "with the values that a column excludes",
+    Route.WHERE: "with the rows that were not chosen",
+    Route.EXCLUDE: "with the values that were excluded on request",
 }
 
 
@@ -128,10 +130,10 @@ def of_values(study: AnalysisSet) -> Iterator[SensitivityAnalysis]:
         words: restoring(study, [route])[0] for route, words in _ROUTES.items() if everything
     }
     if everything not in by_route.values():
-        by_route["all the values that were left out"] = everything
+        by_route["with all the values that were left out"] = everything
     for words, rows in by_route.items():
         if rows:
-            yield SensitivityAnalysis("with-excluded", f"with {words}", Variant(restored=rows))
+            yield SensitivityAnalysis("with-excluded", words, Variant(restored=rows))
 
     for rival in observations.annotations.rivals:
         values = rival.values.get(observations.endpoint.parameter, observations.values)

@@ -161,26 +161,3 @@ def nca(
         output_path(output, [".csv"], [result.sha256])
     parameters = output, lambda path: write_csv(table_for_file(result), path)
     answer(result, json, report, parameters, template=template, warnings=result.warnings)
-
-
-def demo() -> None:
-    """Analyse an example study."""
-    from replicatebe._files import shipped
-    from replicatebe._format import percent
-
-    data = rbe.datasets.load("full-replicate")
-    print("A simulated full replicate study of a highly variable drug.\n")
-    print(rbe.fit(data, "Cmax").summary())
-    print("\nVerdicts on Cmax")
-    for rule in ("fda", "fda-hvd", "ema-hvd"):
-        verdict = rbe.assess(data, {"Cmax": rule})["Cmax"]
-        outcome = "PASS" if verdict.passed else "FAIL"
-        print(
-            f"  {rule:<9}{outcome}  ratio {percent(verdict.ratio)}, CVwR {percent(verdict.cv_wr)}"
-        )
-    path = shipped("datasets") / "full-replicate.csv"
-    print("\nFor the reasons and a report:")
-    print(f'  replicatebe assess "{path}" AUC=fda Cmax=fda-hvd --report study.html')
-    path = path.with_name("concentrations.csv")
-    print("\nFrom another simulated study's concentrations to a report in Word:")
-    print(f'  replicatebe assess "{path}" AUClast=fda Cmax=fda-hvd --nca --report study.docx')

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from replicatebe._version import __version__
-from replicatebe.cli import analysis, planning, two_stage, validation
+from replicatebe.cli import analysis, planning, study, two_stage, validation
 
 app = typer.Typer(
     add_completion=False,
@@ -32,7 +32,11 @@ def _options(
 
 
 for command in (
-    analysis.demo,
+    study.demo,
+    study.init,
+    study.protocol,
+    study.run,
+    study.verify,
     analysis.fit,
     analysis.assess,
     analysis.compare,

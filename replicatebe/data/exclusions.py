@@ -21,9 +21,19 @@ class Route(Enum):
     """What left a value out."""
 
     OMIT = "omit"
+    PLAN = "plan"  # a rule of the study's plan
     FLAG = "flag"  # a column of the table
     WHERE = "where"
     EXCLUDE = "exclude"
+
+
+WHOLE_PROFILES = (Route.OMIT, Route.PLAN)  # the routes that name a subject or a period
+
+
+class PlannedReason(str):
+    """A reason in `omit` that comes from a rule which the plan fixed beforehand."""
+
+    __slots__ = ()
 
 
 class LedgerEntry(NamedTuple):
@@ -48,6 +58,16 @@ class Omission:
     period: int | None  # None for all of them
     reason: str
     endpoint: str | None = None  # likewise
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether a rule of the plan left it out."""
+        return isinstance(self.reason, PlannedReason)
+
+    @property
+    def action(self) -> str:
+        """What was done, in a word or three."""
+        return "excluded as planned" if self.is_planned else "omitted"
 
     @property
     def key(self) -> str | tuple[Any, ...]:
@@ -81,9 +101,8 @@ def find_omissions(
             raise
         if endpoint is not None and parameters is not None:
             endpoint = parameters.names[parameters.find_option(endpoint, "omit")]
-        omissions.append(
-            Omission(subject=subject, period=period, reason=text(reason), endpoint=endpoint)
-        )
+        tidied = reason if isinstance(reason, PlannedReason) else text(reason)
+        omissions.append(Omission(subject=subject, period=period, reason=tidied, endpoint=endpoint))
     return tuple(omissions)
 
 
@@ -157,7 +176,9 @@ def omitted_rows(records: Records, omissions: Iterable[Omission]) -> list[Ledger
     """Enter the omitted rows in the ledger."""
     return [
         LedgerEntry(
-            Route.OMIT, f"omitted: {each.reason}", rows_of(records, each.subject, each.period)
+            Route.PLAN if each.is_planned else Route.OMIT,
+            f"{each.action}: {each.reason}",
+            rows_of(records, each.subject, each.period),
         )
         for each in omissions
     ]

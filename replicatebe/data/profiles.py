@@ -63,7 +63,7 @@ def with_omissions(
     """Give a table of profiles in which the omitted ones have their reason."""
     reasons = np.array(table.get(EXCLUDE, [None] * len(table)), dtype=object)
     for each in (each for each in omissions if each.endpoint is None):
-        reasons[profiles.of_subject(each.subject, each.period)] = f"omitted ({each.reason})"
+        reasons[profiles.of_subject(each.subject, each.period)] = f"{each.action} ({each.reason})"
     return table.assign(**{EXCLUDE: reasons}) if pd.notna(reasons).any() else table
 
 

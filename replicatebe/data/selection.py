@@ -31,7 +31,7 @@ from replicatebe.data.analysis_set import (
 from replicatebe.data.annotations import Rival, from_columns
 from replicatebe.data.dataset import NOT_CHOSEN, Dataset, Response, dataset_of, response_of
 from replicatebe.data.design import CheckedDesign, check_design, lay_out, unmodelled_groups
-from replicatebe.data.exclusions import LedgerEntry, Route, left_out_by
+from replicatebe.data.exclusions import WHOLE_PROFILES, LedgerEntry, Route, left_out_by
 from replicatebe.data.flags import question_flags, unused_columns
 from replicatebe.data.layouts import long_for
 from replicatebe.data.options import StudyOptions
@@ -166,7 +166,7 @@ def _select(
         records = records.with_groups(records.table.find_option(variant.group, "group"))
     ledger, size = _ledger(observations.response, variant), len(observations.values)
     chosen = ~left_out_by(ledger, size, Route.WHERE)
-    present = chosen & ~left_out_by(ledger, size, Route.OMIT, Route.FLAG)
+    present = chosen & ~left_out_by(ledger, size, *WHOLE_PROFILES, Route.FLAG)
     missing = np.isnan(observations.values) & ~observations.unreadable
     wanted = present & ~missing & ~left_out_by(ledger, size, Route.EXCLUDE)
     left_out = [(entry.reason, entry.rows) for entry in ledger]

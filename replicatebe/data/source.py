@@ -49,9 +49,7 @@ def read(
     findings = Findings()
     try:
         content = file_content(Path(path))
-        cells, point_is_usual = read_cells(content, sheet, encoding, findings)
-        body = without_units_row(cells, findings)
-        values = typed(body, decimal, point_is_usual, findings)
+        values, nd_rows = table_in(content, sheet, decimal, encoding, findings)
         if not _WRITTEN_BY_US.issubset(values.names):  # programs read those back, and rewrite them
             protect_input(Path(path))
         long = long_if_plain(values, findings)
@@ -68,10 +66,20 @@ def read(
         contents=fingerprint(table.names, table.columns),
         labels=dict(long.labels),
         units=dict(long.units),
-        nd_rows=_nd_rows(body, values),
+        nd_rows=nd_rows,
     )
     attach(frame, source)
     return frame
+
+
+def table_in(
+    content: bytes, sheet: str | None, decimal: str | None, encoding: str | None, findings: Findings
+) -> tuple[Table, dict[str, list[int]]]:
+    """Give a file's table as it is laid out there, and the rows whose ND became NaN."""
+    cells, point_is_usual = read_cells(content, sheet, encoding, findings)
+    body = without_units_row(cells, findings)
+    values = typed(body, decimal, point_is_usual, findings)
+    return values, _nd_rows(body, values)
 
 
 def _nd_rows(cells: Table, values: Table) -> dict[str, list[int]]:
@@ -160,7 +168,9 @@ def table_of(data: Frame, findings: Findings) -> tuple[Table, Origin]:
         return table, Origin(sha256=contents)
     findings.extend(map(_finding, record.findings))
     origin = Origin(sha256=contents, file_sha256=record.sha256, nd_rows=record.nd_rows)
-    if record.contents == contents and table.index.name == ROW:
+    if not record.file:  # it was joined from a study's files, which have their own record
+        origin = Origin(sha256=contents)
+    elif record.contents == contents and table.index.name == ROW:
         origin = replace(
             origin,
             file=record.file,

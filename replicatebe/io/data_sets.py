@@ -3,6 +3,7 @@
 import string
 from typing import Any
 
+from replicatebe._errors import EmptyTableError
 from replicatebe._findings import Findings, listing, quoted
 from replicatebe.io.binary import UndecodedError, unpack, unreadable
 from replicatebe.io.cells import BELOW_LIMIT, folded
@@ -25,7 +26,7 @@ def read_data_set(
     data_set = _decoded(content, kind, encoding, findings)
     variables = data_set["variables"]
     if not variables or not variables[0]["entries"]:
-        findings.refuse("The data set has no rows of data.")
+        raise EmptyTableError("The data set has no rows of data.")
     if kind == "xport":
         _mend_transport(content, variables)
     if data_set["dates_as_numbers"]:

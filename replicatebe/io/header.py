@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from replicatebe._errors import InputError
+from replicatebe._errors import EmptyTableError, InputError
 from replicatebe._findings import Findings, cited, listing, quoted, warning
 from replicatebe.io.cells import is_number, text
 from replicatebe.io.cells import number as as_number
@@ -86,7 +86,7 @@ def table_rows(
     names = [text(cell) for cell in header[1]]
     rows = _without_remarks(names, rows, findings)
     if not rows:
-        findings.refuse(f"There are no rows of data below the header in row {header[0]}.")
+        raise EmptyTableError(f"There are no rows of data below the header in row {header[0]}.")
     if _has_row_names(names, rows):
         names.insert(0, "")
         findings.note("row-names", "The first column has no name, and was taken as R's row names.")

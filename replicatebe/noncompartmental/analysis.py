@@ -202,6 +202,11 @@ def nca(
     )
 
 
+DEFAULT_SETTINGS: dict[str, Any] = {
+    each.name: (nca.__kwdefaults__ or {})[each.name] for each in fields(Settings)
+}
+
+
 def _by_profile(
     samples: Samples, settings: Settings, slopes: object, slope_exclude: object, findings: Findings
 ) -> tuple[Samples, ProfileSettings]:
@@ -346,7 +351,7 @@ def _table(samples: Samples, computed: Mapping[str, Column], findings: Findings)
         columns[group] = carried.pop(group)
     columns |= {**computed, **carried}
     if samples.omissions:
-        findings.note("omitted", f"Omitted, and only listed: {listing(samples.omissions, str)}.")
+        findings.note("omitted", f"Left out, and only listed: {listing(samples.omissions, str)}.")
     for each in samples.omissions:
         if each.endpoint is not None:
             as_table(pd.DataFrame(columns=list(computed))).find_option(each.endpoint, "omit")

@@ -95,6 +95,14 @@ def parameters(observed: Curves, settings: Settings, by_profile: ProfileSettings
     return Parameters(columns, in_slope, first_time, last_time, slopes.rejected_r2)
 
 
+def parameter_names(settings: Settings) -> list[str]:
+    """Name the columns that some settings give, whatever the samples."""
+    one = np.ones(1)
+    curves = Curves(np.zeros(1, int), one + settings.dose_time, one, 1)
+    by_profile = ProfileSettings(np.full((1, 2), np.nan), one, one, 1)
+    return list(parameters(curves, settings, by_profile).columns)
+
+
 def _back_extrapolated(observed: Curves, settings: Settings) -> Floats:
     """Give C0 on the log-linear line through the first two values if they fall, else the first."""
     first = observed.first(observed.profile >= 0)

@@ -12,7 +12,7 @@ from replicatebe._findings import Finding, Findings, listing, option, quoted, re
 from replicatebe.data import sample_names
 from replicatebe.data.concentrations import Concentrations, concentrations, derived_samples
 from replicatebe.data.dataset import Dataset, Response, response_of
-from replicatebe.data.exclusions import LedgerEntry, Omission, Route
+from replicatebe.data.exclusions import WHOLE_PROFILES, LedgerEntry, Omission, Route
 from replicatebe.data.options import as_list
 from replicatebe.data.profiles import Profiles, find_profiles
 from replicatebe.data.records import (
@@ -81,10 +81,10 @@ def find_samples(
     ledger = [
         each._replace(rows=each.rows[chosen])
         for each in response.ledger
-        if each.route is not Route.OMIT
+        if each.route not in WHOLE_PROFILES
     ]
     omitted, excluded = (
-        response.left_out(Route.OMIT)[chosen],
+        response.left_out(*WHOLE_PROFILES)[chosen],
         response.left_out(Route.WHERE, Route.FLAG)[chosen],
     )
     unused = (

@@ -24,6 +24,7 @@ from replicatebe.report._planning_curves import (
     simulated_tables,
 )
 from replicatebe.report._rendering import check_template, rendered
+from replicatebe.report._run import run_page, views_of
 from replicatebe.report._study import study_page
 from replicatebe.report._study_figures import study_figures
 from replicatebe.report._study_tables import Analysis, analysed_in_any, endpoints, study_tables
@@ -35,13 +36,14 @@ from replicatebe.report._two_stage import (
     stages_read,
 )
 from replicatebe.report._validation import validation_figures, validation_page, validation_tables
+from replicatebe.study.result import Study
 from replicatebe.two_stage.simulation import Simulated
 from replicatebe.validation.harness import Validation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Result = Analysis | NCA | Plan | Staged | Simulated | Validation
+Result = Study | Analysis | NCA | Plan | Staged | Simulated | Validation
 
 
 def write_report(
@@ -50,8 +52,8 @@ def write_report(
     """Write a result as a Word document, or as one HTML page that needs no network or other file.
 
     Args:
-        result: A comparison, an assessment, one verdict of it, a fit, or the result of `nca`, of
-            a planning function, of a `TwoStage` plan or of `validate`.
+        result: A comparison, an assessment, one verdict of it, a fit, or the result of `run`, of
+            `nca`, of a planning function, of a `TwoStage` plan or of `validate`.
         path: Ends in .docx or .html. For a validation, .json gives the same report as JSON.
         template: A Word document whose styles, page size, margins, headers and footers the report
             takes, as in `write_report(result, "study.docx", template="house.docx")`.
@@ -113,6 +115,16 @@ def _with_concentrations(of_study: Callable[..., Any], of_nca: Callable[..., Any
 
 _REPORTS = (
     _Report(
+        Study,
+        run_page,
+        lambda study: (
+            study_figures(views_of(study)) if study.stages is None else staged_figures(study.stages)
+        ),
+        lambda study: (
+            study_tables(views_of(study)) if study.stages is None else staged_tables(study.stages)
+        ),
+    ),
+    _Report(
         Analysis,
         study_page,
         _with_concentrations(study_figures, concentration_figures),
@@ -150,7 +162,7 @@ def _report_of(result: object) -> _Report:
         if isinstance(result, report.kind):
             return report
     raise InputError(
-        f"There is no report of a {type(result).__name__}; give the result of compare, assess, "
-        "fit, nca, validate, simulate, power, type1_error, sample_size or adjusted_alpha, or of a "
-        "two-stage plan's interim, final or simulate."
+        f"There is no report of a {type(result).__name__}; give the result of run, compare, "
+        "assess, fit, nca, validate, simulate, power, type1_error, sample_size or adjusted_alpha, "
+        "or of a two-stage plan's interim, final or simulate."
     )

@@ -62,7 +62,10 @@ def concentration_page(result: NCA) -> Document:
 
 
 def concentration_sections(
-    result: NCA, analysed: Collection[str] | None = None, guidelines: Collection[Guideline] = ()
+    result: NCA,
+    analysed: Collection[str] | None = None,
+    guidelines: Collection[Guideline] = (),
+    states_method: bool = True,
 ) -> list[Section]:
     """Give three sections: the overview, each subject's curves, and the listings.
 
@@ -70,13 +73,17 @@ def concentration_sections(
     """
     seen = Concentrations(result, analysed)
     return [
-        Section("Concentrations and pharmacokinetics", list(_overview(seen, guidelines))),
+        Section(
+            "Concentrations and pharmacokinetics", list(_overview(seen, guidelines, states_method))
+        ),
         Section("Individual curves", list(_curves(seen)), new_page=True),
         Section("Listings of parameters and concentrations", list(_listings(seen)), new_page=True),
     ]
 
 
-def _overview(seen: Concentrations, guidelines: Collection[Guideline]) -> Iterator[Block]:
+def _overview(
+    seen: Concentrations, guidelines: Collection[Guideline], states_method: bool
+) -> Iterator[Block]:
     result = seen.result
     counted = result.table["subject"][seen.counted]
     yield Text(
@@ -94,8 +101,9 @@ def _overview(seen: Concentrations, guidelines: Collection[Guideline]) -> Iterat
     yield Heading("Checks")
     yield Text("A check only flags a profile. None of them has excluded anything.")
     yield _checks(result, guidelines)
-    yield Heading("Method")
-    yield Bullets(method_sentences(result))
+    if states_method:
+        yield Heading("Method")
+        yield Bullets(method_sentences(result))
     yield Text("How the concentrations were read:")
     yield Bullets(reading_sentences(result))
 

@@ -69,7 +69,7 @@ def study_page(result: Analysis) -> Document:
         explanation=explanation,
         tone=tone,
         opening=list(summary_blocks(tables, assessments)),
-        sections=study_sections(tables, provenance),
+        sections=study_sections(tables, Section("Provenance", list(provenance))),
     )
 
 
@@ -88,14 +88,21 @@ def summary_blocks(tables: StudyTables, assessments: Mapping[str, Assessment]) -
     yield Picture("forest", _forest_caption(each), study_figures(each)["forest"])
 
 
-def study_sections(tables: StudyTables, provenance: Iterable[Block]) -> list[Section]:
-    """Give the design, each analyte's concentrations, each endpoint, and then the listings."""
+def study_sections(
+    tables: StudyTables, *between: Section, states_method: bool = True
+) -> list[Section]:
+    """Give the design, each analyte's concentrations, each endpoint, and then the listings.
+
+    between: what goes before the listings. states_method: False if a plan's methods have done so.
+    """
     pictures, kinetics = study_figures(list(tables)), []
     for analyte in dict.fromkeys(endpoint.analyte for endpoint in tables):
         each = [endpoint for endpoint in tables if endpoint.analyte == analyte]
         if (source := each[0].concentrations) is not None:
             guidelines = each[0].study.observations.dataset.guidelines
-            sections = concentration_sections(source, analysed_in_any(each), guidelines)
+            sections = concentration_sections(
+                source, analysed_in_any(each), guidelines, states_method
+            )
             kinetics.append([named_for(analyte, section) for section in sections])
     return [
         Section("Design and subjects", list(design_blocks(tables))),
@@ -104,7 +111,7 @@ def study_sections(tables: StudyTables, provenance: Iterable[Block]) -> list[Sec
             Section(_title(e), list(_endpoint_section.blocks(e, tables[e], pictures)))
             for e in tables
         ),
-        Section("Provenance", list(provenance)),
+        *between,
         Section("Exclusions and individual values", list(listings(tables))),
         *(section for _, *details in kinetics for section in details),
     ]
@@ -149,7 +156,7 @@ def _finding(result: Analysis) -> tuple[str, str, str]:
         )
     verdicts = list(result.values()) if isinstance(result, Assessment) else [result]
     tone = tone_of(is_shown(verdicts), bool(result.passed)) if deciding(verdicts) else "plain"
-    return headline(verdicts), outcomes(verdicts), tone
+    return headline(verdicts), outcomes({v.response: v for v in verdicts}), tone
 
 
 def tone_of(is_shown: bool, has_passed: bool) -> str:

@@ -102,7 +102,7 @@ def stages_read(result: Staged) -> list[list[EndpointView]]:
     ]
 
 
-def staged_page(result: Staged) -> Document:
+def staged_page(result: Staged, with_provenance: bool = True) -> Document:
     """Lay out the report."""
     reserved, is_final = result.reservations, isinstance(result, Final)
     stages = stages_read(result)
@@ -134,7 +134,7 @@ def staged_page(result: Staged) -> Document:
             ),
             *(overview for overview, *_ in kinetics),
             *(section for part in _parts(result) for section in _models(part)),
-            Section("Provenance", list(_provenance_of(result, stages))),
+            *[Section("Provenance", list(_provenance_of(result, stages)))] * with_provenance,
             *(
                 Section(
                     f"Stage {number}: exclusions and individual values",

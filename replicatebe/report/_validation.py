@@ -18,6 +18,7 @@ from replicatebe._document import (
     Section,
     Text,
     facts,
+    signatures,
 )
 from replicatebe.report import _drawing as draw
 from replicatebe.validation.harness import (
@@ -158,8 +159,6 @@ def _requirements(result: Validation) -> PrintedTable:
 
 
 def _signatures(result: Validation) -> list[Block]:
-    rows = [Row((role, "", "", "")) for role in ("Run by", "Reviewed by", "Approved by")]
-    header = ("Role", "Name", "Signature", "Date")
     # The run is named again, since this page may be filed separately.
     version, host, time = (result.environment[key] for key in ("replicatebe", "host", "time"))
     return [
@@ -168,7 +167,7 @@ def _signatures(result: Validation) -> list[Block]:
             f"ended {result.verdict}, in the {result.scope} scope. Whether that makes the "
             "installation fit for your use is for those who sign to decide."
         ),
-        PrintedTable("signatures", "Signatures", header, "llll", rows, style="signatures"),
+        signatures("Run by", "Reviewed by", "Approved by"),
     ]
 
 

@@ -1,7 +1,7 @@
 """A rule as the user chooses it."""
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any
 
@@ -107,6 +107,12 @@ def regulation(rule: Rule) -> Regulation:
         if endpoint == rule.endpoint:
             return replace(guideline, procedure=procedure, upper_cap=None, limits=STANDARD_LIMITS)
     return guideline
+
+
+def guidelines_of(rules: Iterable[Rule]) -> tuple[Guideline, ...]:
+    """Give the texts that messages cite: those of the rules, or none if a rule has no such text."""
+    cited = [each.guideline for each in map(regulation, rules) if each.decides]
+    return () if None in cited else tuple(each for each in Guideline if each in cited)
 
 
 def for_endpoint(rule: Rule, endpoint: Endpoint, sequences: Collection[str]) -> Rule:

@@ -25,10 +25,12 @@ def test_fit_prints_what_sas_gives_for_ema_data_set_one(command, published_file)
     assert "115.66%, 90% CI 107.10-124.89%, df 207.73" in output
 
 
-def test_demo(command):
-    status, output, errors = command("demo")
+def test_demo(command, tmp_path):
+    status, output, errors = command("demo", "--output", tmp_path / "demo")
     assert (status, errors) == (0, "")
-    assert "fda-hvd  PASS" in output
+    assert "Bioequivalence is shown." in output
+    assert str(tmp_path / "demo" / "report.html") in output
+    assert (tmp_path / "demo" / "report.html").is_file()
 
 
 def test_fit_and_assess_give_the_results_of_python(command):

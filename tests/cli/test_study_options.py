@@ -41,7 +41,7 @@ def test_every_option_has_its_flag(tmp_path):
     flags = (
         "--subject a --sequence b --period c --treatment d --group e --nested --not-logged "
         "--test T1 --test T2 --reference R --exclude BLQ --exclude -1 --where x=1 --where x= "
-        "--omit 12=vomited --omit 7:3=a=b --ignore remark"
+        "--omit 12=vomited --omit 7:3=a=b --ignore remark --potency T=96 --potency-correction"
     )
     options = invoke(tmp_path, *flags.split())[1]["options"]
     assert options.keys() == StudyOptions.__annotations__.keys()

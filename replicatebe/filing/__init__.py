@@ -1,0 +1,1 @@
+"""What a run leaves on disk, and what is made from it: its folder, its checks and the dossier."""
