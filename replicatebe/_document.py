@@ -110,7 +110,8 @@ class Document:
     tone: str = "plain"  # "good", "bad", "open" or "plain"
     opening: Sequence[Block] = ()
     sections: Sequence[Section]
-    plain_look: bool = False  # of a regulator's tables: Times at 10 points, a grid, Letter paper
+    # Of a regulator's tables: Times at 10 points, a grid, Letter paper, and no numbers of ours.
+    plain_look: bool = False
 
     @property
     def starts_in_landscape(self) -> bool:

@@ -64,14 +64,8 @@ class TmaxComparison:
         return public_fields(self)
 
 
-def compare_tmax(studies: Iterable[AnalysisSet]) -> TmaxComparison | None:
-    """Compare Tmax in the profiles whose Cmax, or else first endpoint, was analysed.
-
-    Give None unless the table has one usable column of it.
-    """
-    study = min(
-        studies, key=lambda each: (each.endpoint.kind != "Tmax", each.endpoint.kind != "Cmax")
-    )
+def tmax_values(study: AnalysisSet) -> pd.DataFrame | None:
+    """List Tmax since the dose, for the profiles of an endpoint, if the table has it."""
     dataset, known = study.observations.dataset, study.observations.annotations.endpoints
     names = [
         name
@@ -89,12 +83,22 @@ def compare_tmax(studies: Iterable[AnalysisSet]) -> TmaxComparison | None:
         times = values_table(select(replace(dataset, options=options), names[0], raw=True))
     except InputError:
         return None
-    if study.design.kind != "parallel":
-        study = study.only(as_batch(study).with_both()[0])
     times = times.merge(values_table(study)[["subject", "period"]])
     since_dose = times["observed"] - study.observations.annotations.dose_time
-    table = statistics_by(times.assign(value=since_dose, log_value=np.nan))
-    if len(table) < 2:
+    return times.assign(value=since_dose, log_value=np.nan)
+
+
+def compare_tmax(studies: Iterable[AnalysisSet]) -> TmaxComparison | None:
+    """Compare Tmax in the profiles whose Cmax, or else first endpoint, was analysed.
+
+    Give None unless the table has one usable column of it.
+    """
+    study = min(
+        studies, key=lambda each: (each.endpoint.kind != "Tmax", each.endpoint.kind != "Cmax")
+    )
+    if study.design.kind != "parallel":
+        study = study.only(as_batch(study).with_both()[0])
+    if (times := tmax_values(study)) is None or len(table := statistics_by(times)) < 2:
         return None
     test, reference = table["median"]
     return TmaxComparison(

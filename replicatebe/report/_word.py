@@ -43,6 +43,7 @@ from replicatebe.report._word_template import MAKER, Stationery
 
 _BESIDE_PICTURE = 100  # points of a page's height, for a heading, a few lines and the caption
 _FIRST_PICTURE_ID = 100_000  # beyond those in a template's headers
+_UNNUMBERED = '<w:numPr><w:ilvl w:val="0"/><w:numId w:val="0"/></w:numPr>'  # whatever the style
 
 
 def word(page: Document, images: Iterable[bytes], paper: Stationery) -> bytes:
@@ -142,14 +143,16 @@ class _Writer:
         number = field(f"SEQ {kind} \\* ARABIC", str(self.counts[kind]))
         # In Word, a bold style within another turns the bold off.
         strong = "" if self.paper.styles.bold_captions else self.ids["Strong"]
-        content = run(f"{kind} ", strong) + number + run(f". {text}")
+        numbered = run(f"{kind} ", strong) + number + run(f". {text}")
+        content = run(text, strong) if self.plain else numbered
         self.add(content, "caption", keep_with_next=kind == "Table")
 
     def contents(self, titles: list[str]) -> None:
         """Give a table of contents without page numbers, which only Word could work out."""
         self.add(run("Contents"), "TOC Heading")
         for number, title in enumerate(titles, 1):
-            link = f'<w:hyperlink w:anchor="_Toc{number}">{run(f"{number}. {title}")}</w:hyperlink>'
+            entry = run(f"{number}. " * (not self.plain) + title)
+            link = f'<w:hyperlink w:anchor="_Toc{number}">{entry}</w:hyperlink>'
             start = field_start(r'TOC \o "1-1" \n \h') * (number == 1)
             self.add(start + link + FIELD_END * (number == len(titles)), "toc 1")
 
@@ -159,13 +162,17 @@ class _Writer:
         if turns:
             self.add("", "Section End", more=self.page_properties())
             self.setup = setup
-        title = f"{number}. " * (not self.paper.styles.numbers_headings) + section.title
+        title = (
+            f"{number}. " * (not (self.plain or self.paper.styles.numbers_headings)) + section.title
+        )
         marked = (
             f'<w:bookmarkStart w:id="{number}" w:name="_Toc{number}"/>{run(title)}'
             f'<w:bookmarkEnd w:id="{number}"/>'
         )
         breaks = section.new_page and not turns  # turning the page has begun a new one
-        self.add(marked, "heading 1", more="<w:pageBreakBefore/>" * breaks)
+        self.add(
+            marked, "heading 1", more="<w:pageBreakBefore/>" * breaks + _UNNUMBERED * self.plain
+        )
         self.blocks(section.blocks)
 
     def page_properties(self) -> str:

@@ -139,7 +139,9 @@ def test_a_section_turns_with_its_tables_and_its_footer(in_browser):
 def test_the_plain_look(in_browser):
     page = document(TABLE, plain_look=True)
     word, tab = in_word(page), in_browser(page)
-    assert [p.text for p in word.paragraphs] == ["Title", "First", "Table 1. A table"]
+    assert [p.text for p in word.paragraphs] == ["Title", "First", "A table"]
+    assert word.paragraphs[1]._p.xpath("w:pPr/w:numPr/w:numId/@w:val") == ["0"]
+    assert tab.locator("h2, caption").all_inner_texts() == ["First", "A table"]
     (s,) = word.sections
     measures = s.page_width, s.page_height, s.top_margin, s.bottom_margin, s.left_margin
     assert [length.inches for length in (*measures, s.right_margin)] == [8.5, 11, 1, 1, 1.25, 1.25]
