@@ -52,6 +52,7 @@ class Integral:
         self._chunking = Chunking(min(2 ** int(math.log2(fitting)), LARGEST_CHUNK), 1)
         self._chance_of_jump = 1.0 if jumps else _chance_of_jump(spec)
         self._sums: Any = 0.0  # (quantities, scrambles)
+        self._spreads: tuple[Any, Any] = 0.0, 0.0  # of the totals, in the last round and in this
         self.points = 0
         self.kept: list[Any] = []  # of each chunk
         self._extend(FEWEST_POINTS)
@@ -69,9 +70,11 @@ class Integral:
     @property
     def errors(self) -> Floats:
         """Their standard errors."""
-        spread = self._sums.std(axis=1, ddof=1) * math.sqrt(SCRAMBLES) / self.points
+        # Stopping at the first small spread would favour lucky ones, so the last round's counts
+        # too, as if errors fell in proportion to the points.
+        spread = np.maximum(*self._spreads) / self.points
         # A jump that is rarer than one point may have escaped every scramble.
-        return np.maximum(spread, self.means * min(self._chance_of_jump, 1 / self.points))
+        return np.maximum(spread, self.means * min(self._chance_of_jump, 0.5 / self.points))
 
     def refine(self, precision: float) -> "Integral":
         """Add points until the chance of passing has this standard error, or refuse."""
@@ -105,6 +108,7 @@ class Integral:
             self._sums = self._sums + chunks[chunk][0]
             self.kept.append(chunks[chunk][1])
         self.points = points
+        self._spreads = self._spreads[1], self._sums.std(axis=1, ddof=1) * math.sqrt(SCRAMBLES)
 
 
 def _chance_of_jump(spec: SimulationSpec) -> float:
