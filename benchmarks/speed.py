@@ -1,6 +1,6 @@
 """Speed, as ratios to a peer in the same run: python benchmarks/speed.py
 
-An argument chooses a part: fits, simulation, two_stages or command.
+An argument chooses a part: fits, simulation, dropouts, two_stages or command.
 Needs Rscript with nlme, and an otherwise idle machine. Prints a Markdown table. Each row has
 several rounds, in which the peer and replicatebe take turns.
 """
@@ -83,23 +83,30 @@ def fits():
         row(work, functools.partial(nlme, scenario), functools.partial(ours, scenario), "ms")
 
 
-def simulation():
-    def per_study(scenario, rule, draw):
-        has_closed_form = draw == "statistics" and not rule.startswith(("fda", "hc"))
-        runs = RUNS * (25 if has_closed_form else 1)
+def simulated_row(rule, draw, **changes):
+    scenario = dataclasses.replace(BOUNDARY, **changes)
+    has_closed_form = draw == "statistics" and not rule.startswith(("fda", "hc"))
+    runs = RUNS * (25 if has_closed_form else 1)
+
+    def per_study():
         return seconds(lambda: rbe.simulate(scenario, rule, runs=runs, draw=draw)) / runs
 
-    cases = [
-        (rule, "statistics", {"n": n}) for rule in ("ema", "ema-hvd", "fda") for n in (24, 120)
-    ]
-    cases += [(rule, "statistics", {}) for rule in ("gcc-fixed", "fda-hvd", "hc-hvd")]
-    cases += [(rule, "subjects", {}) for rule in ("ema-hvd", "fda")]
-    cases += [(rule, "subjects", {"dropout": 0.1}) for rule in ("ema-hvd", "fda")]
-    for rule, draw, changes in cases:
-        scenario = dataclasses.replace(BOUNDARY, **changes)
-        work = f"Simulated study, `{rule}`, {draw} of {scenario.n}"
-        ours = functools.partial(per_study, scenario, rule, draw)
-        row(work + ", 10% dropout" * bool(scenario.dropout), PEER, ours, "us")
+    work = f"Simulated study, `{rule}`, {draw} of {scenario.n}"
+    row(work + ", 10% dropout" * bool(scenario.dropout), PEER, per_study, "us")
+
+
+def dropouts():
+    for rule in "ema-hvd", "fda":
+        simulated_row(rule, "subjects", dropout=0.1)
+
+
+def simulation():
+    for rule, n in itertools.product(("ema", "ema-hvd", "fda"), (24, 120)):
+        simulated_row(rule, "statistics", n=n)
+    for rule in "gcc-fixed", "fda-hvd", "hc-hvd":
+        simulated_row(rule, "statistics")
+    for rule in "ema-hvd", "fda":
+        simulated_row(rule, "subjects")
 
     scenario = rbe.Scenario(ratio=0.9, cv_wt=0.45, cv_wr=0.45)
     for rule in ("ema-hvd", "fda-hvd"):
@@ -156,6 +163,6 @@ def command():
 
 if __name__ == "__main__":
     print("| Work | replicatebe | Peer | Ratio (range) |\n|---|---|---|---|")
-    for part in (fits, simulation, two_stages, command):
+    for part in (fits, simulation, dropouts, two_stages, command):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()
