@@ -15,9 +15,9 @@ from replicatebe.rules.estimates import RuleEstimates
 from replicatebe.rules.regulations import EXPANSION_SWITCH, FDA_SWITCH
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
 from replicatebe.rules.shifts import passing_shifts
-from replicatebe.simulation.integration import chance_of
+from replicatebe.simulation.chances import chance_of, integral_of
 from replicatebe.simulation.results import PlanningResult, binomial_se, result_fields
-from replicatebe.simulation.runner import ON_THE_LIMIT, integral_of, on_the_limit, run
+from replicatebe.simulation.runner import ON_THE_LIMIT, on_the_limit, run
 from replicatebe.simulation.scenario import Scenario, with_cv_wr
 from replicatebe.simulation.spec import SimulationSpec
 

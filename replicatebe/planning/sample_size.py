@@ -19,6 +19,7 @@ from replicatebe.planning.margins import USUAL_FLOOR, margins
 from replicatebe.planning.power import exact_variance, name_of_power, planning_spec, power_of
 from replicatebe.rules.decisions import limits_at
 from replicatebe.rules.rule import Rule, regulation, unscaled_limits
+from replicatebe.simulation.chances import integral_of, integrated_rate
 from replicatebe.simulation.integration import Integral
 from replicatebe.simulation.pilot import Pilots
 from replicatebe.simulation.results import (
@@ -28,7 +29,6 @@ from replicatebe.simulation.results import (
     each_alone,
     result_fields,
 )
-from replicatebe.simulation.runner import integral_of, integrated_rate
 from replicatebe.simulation.scenario import expected_evaluable
 from replicatebe.simulation.sobol import BLOCK
 from replicatebe.simulation.spec import Rules, Scenarios, SimulatedEndpoint, SimulationSpec

@@ -6,8 +6,8 @@ In reading order:
     generator              drawing subjects, and the estimates that follow from them
     sampling_distribution  drawing sufficient statistics instead, and their estimates
     sobol, cell_statistics drawing them from Sobol points, with any losses
-    integration            averaging the chance of passing, until a precision is reached
-    pilot                  what an earlier study leaves uncertain in the true values
+    pilot, uncertainty     what an earlier study leaves uncertain in the true values
+    integration, chances   averaging each study's chance of passing, until a precision is reached
     runner, workers        deciding each chunk of studies, and spreading chunks over workers
     results                the pass rate, and what all planning results share
 """

@@ -1,13 +1,8 @@
-"""Integrate a chance of passing until its standard error is small enough.
-
-A study does not count as 0 or 1. It contributes the normal probability of the shifts with which it
-would pass (`rules.shifts`), and the rest of it comes from Sobol points (`cell_statistics`). What is
-then averaged is nearly smooth and has few dimensions. Nothing is approximated.
-"""
+"""Average over more and more Sobol points, until the standard error is small enough."""
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
@@ -16,7 +11,7 @@ from scipy import special
 
 from replicatebe._arrays import Floats
 from replicatebe._errors import InputError
-from replicatebe.rules.shifts import Shifts, has_jumps
+from replicatebe.rules.shifts import has_jumps
 from replicatebe.simulation.cell_statistics import layout_of
 from replicatebe.simulation.sobol import BLOCK, SCRAMBLES, Points
 from replicatebe.simulation.spec import SimulationSpec
@@ -27,7 +22,6 @@ LARGEST_CHUNK, VALUES_PER_CHUNK = 2048, 2**19
 LARGEST_GROWTH = 8  # of the points, in one round
 # Within a block the error falls about as the points grow, and at best as this power of them.
 BEST_RATE = 1.5
-NO_SPREAD = 1e-7  # stands for a standard deviation of 0
 
 
 class Contribution(NamedTuple):
@@ -127,30 +121,3 @@ def _chunk(
 ) -> tuple[Floats, Any]:
     values, kept = work(Points(seed, first + chunk * size, count))
     return values.reshape(len(values), -1, SCRAMBLES).sum(axis=1), kept
-
-
-def chance_of(shifts: Shifts, variance: Floats) -> Floats:
-    """Give the chance that a normal shift is among those that pass."""
-    sd = np.sqrt(variance.clip(NO_SPREAD**2))
-    return special.ndtr(shifts.high / sd) - special.ndtr(shifts.low / sd)
-
-
-def chance_of_all(
-    shifts: Sequence[Shifts], covariance: Floats, uniforms: Sequence[Floats]
-) -> tuple[Floats, Floats]:
-    """Give the chance that every endpoint's shift passes, one after another (Genz 1992).
-
-    Each uniform draws one endpoint's shift from those that pass, and the later endpoints are
-    conditioned on it; the last needs none. Also give (endpoints, studies) the shifts so drawn.
-    """
-    chance, means = np.ones(1), np.zeros((len(shifts), 1))
-    for index, (low, high, _) in enumerate(shifts):
-        sd = np.sqrt(covariance[index, index].clip(NO_SPREAD**2))
-        below, upto = (special.ndtr((end - means[index]) / sd) for end in (low, high))
-        chance = chance * (upto - below)
-        if index < len(uniforms):
-            share = (below + uniforms[index] * (upto - below)).clip(1e-15, 1 - 1e-15)
-            column = covariance[index] / sd
-            means = means + column * special.ndtri(share)
-            covariance = covariance - column * column[:, None]
-    return chance, means

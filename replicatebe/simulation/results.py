@@ -22,8 +22,8 @@ if TYPE_CHECKING:  # a simulation need not load what reads and fits a pilot
 
 
 TRY_PRECISION = (
-    "Passes were counted, so the figures vary with the seed. The planning functions and commands "
-    "integrate most of that noise away if you give precision=1e-4 or --precision 1e-4."
+    "Passes were counted, so the figures vary with the seed. With precision=1e-4, or "
+    "--precision 1e-4, power and the other planning functions integrate most of that noise away."
 )
 HowFound = Literal["simulation", "integration", "exact"]
 

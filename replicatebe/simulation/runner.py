@@ -1,6 +1,6 @@
 """Simulate many studies in chunks, apply each endpoint's rule, and count how many pass.
 
-With a precision, each study contributes its chance of passing instead; see `integration`.
+With a precision, each study contributes its chance of passing instead; see `chances`.
 """
 
 import dataclasses
@@ -12,18 +12,15 @@ import numpy as np
 import pandas as pd
 
 from replicatebe._arrays import Bools, Floats, Ints
-from replicatebe.models.inference import Difference, cv_from_variance
+from replicatebe.models.inference import cv_from_variance
 from replicatebe.rules.decisions import decide, true_upper_limit
 from replicatebe.rules.estimates import (
-    Estimators,
     RuleEstimates,
     Subjects,
-    VarianceEstimate,
     gather,
 )
 from replicatebe.rules.rule import Rule, regulation
-from replicatebe.rules.shifts import passing_shifts
-from replicatebe.simulation.cell_statistics import draw_cells
+from replicatebe.simulation.chances import integral_of, integrated_rate
 from replicatebe.simulation.generator import (
     Stream,
     chunk_size,
@@ -31,7 +28,6 @@ from replicatebe.simulation.generator import (
     estimators_from_subjects,
     stream,
 )
-from replicatebe.simulation.integration import Contribution, Integral, chance_of, chance_of_all
 from replicatebe.simulation.results import PassRate, binomial_se, result_fields
 from replicatebe.simulation.sampling_distribution import (
     SamplingDistribution,
@@ -41,11 +37,10 @@ from replicatebe.simulation.sampling_distribution import (
     estimators_from_statistics,
     is_regression,
     needed_forms,
-    wishart_root,
 )
 from replicatebe.simulation.scenario import Scenario
-from replicatebe.simulation.sobol import Points
 from replicatebe.simulation.spec import Matrix, SimulatedEndpoint, SimulationSpec
+from replicatebe.simulation.uncertainty import with_uncertainty
 from replicatebe.simulation.workers import Chunking, in_chunks
 
 
@@ -98,7 +93,7 @@ def analyse(
             for endpoint, subjects, marks in zip(spec.endpoints, each, boundary, strict=True)
         ]
     if spec.endpoints[0].uncertainty is not None:
-        by_endpoint = _with_uncertainty(spec, by_endpoint, stream(spec.seed, *key, Stream.TRUTH))
+        by_endpoint = with_uncertainty(spec, by_endpoint, stream(spec.seed, *key, Stream.TRUTH))
     rules = [regulation(endpoint.rule) for endpoint in spec.endpoints]
     return list(map(gather, rules, by_endpoint)), boundary
 
@@ -114,57 +109,6 @@ def _distribution(
     between = any(endpoint.method.model != "A" for endpoint in endpoints)
     return distribution_of(
         [endpoint.scenario for endpoint in endpoints], np.array(correlation), forms, between=between
-    )
-
-
-def _with_uncertainty(
-    spec: SimulationSpec, by_endpoint: list[Estimators], random: np.random.Generator
-) -> list[Estimators]:
-    """Draw true values for each study. The pilot's endpoints are correlated as the study's."""
-    uncertainties = [
-        endpoint.uncertainty for endpoint in spec.endpoints if endpoint.uncertainty is not None
-    ]
-    count = by_endpoint[0].studies
-    mixing = cholesky_factor(np.array(spec.correlation))
-    errors = np.einsum("ek,kb->eb", mixing, random.standard_normal((mixing.shape[1], count)))
-    scales = _true_scales(spec, random, count)
-    return [
-        _rescaled(estimators, np.log(endpoint.scenario.ratio), uncertainty.se * error, scale)
-        for endpoint, uncertainty, estimators, error, scale in zip(
-            spec.endpoints, uncertainties, by_endpoint, errors, scales, strict=True
-        )
-    ]
-
-
-def _true_scales(spec: SimulationSpec, random: np.random.Generator | Points, count: int) -> Floats:
-    """Draw (endpoints, studies) the true standard deviations, as multiples of the scenarios'."""
-    uncertainty = spec.endpoints[0].uncertainty
-    if uncertainty is None or uncertainty.df is None:
-        return np.ones((len(spec.endpoints), count))
-    root = wishart_root(random, cholesky_factor(np.array(spec.correlation)), uncertainty.df, count)
-    return np.sqrt(uncertainty.df / np.square(root).sum(axis=1))
-
-
-def _rescaled(estimators: Estimators, centre: float, error: Any, scale: Floats) -> Estimators:
-    """Move each study's log ratio by `error`, and then stretch all about `centre`.
-
-    Every estimate follows a shift and a stretch of the data exactly, so nothing is drawn again.
-    """
-
-    def difference(drawn: Difference) -> Difference:
-        return Difference(
-            centre + scale * (drawn.estimate - centre + error), scale * drawn.se, drawn.df
-        )
-
-    def variance(drawn: VarianceEstimate) -> VarianceEstimate:
-        return VarianceEstimate(scale**2 * drawn.variance, drawn.df)
-
-    return Estimators(
-        estimators.studies,
-        lambda: difference(estimators.contrast()),
-        lambda treatment: variance(estimators.spread_by_contrasts(treatment)),
-        lambda treatment: variance(estimators.spread_by_anova(treatment)),
-        lambda needed: difference(estimators.fit(needed)),
     )
 
 
@@ -201,69 +145,6 @@ def run(spec: SimulationSpec, executor: Executor | None) -> Tally:
             if spec.keep != "none" or chunk == 0:
                 kept[chunk] = tally.kept
     return Tally(counts, np.concatenate([kept[chunk] for chunk in sorted(kept)], axis=1))
-
-
-def _analyse_points(
-    spec: SimulationSpec, points: Points
-) -> tuple[list[RuleEstimates], Bools, Floats]:
-    """Do what `analyse` does, and also give the covariance of the shifts that were left out."""
-    boundary, estimates = np.zeros((len(spec.endpoints), points.count), dtype=bool), []
-    scales = _true_scales(spec, points, points.count)
-    drawn, covariance = draw_cells(spec, points)
-    for endpoint, moments, marks, scale in zip(
-        spec.endpoints, drawn, boundary, scales, strict=True
-    ):
-        estimators = moments.estimators(endpoint, marks)
-        if endpoint.uncertainty:
-            estimators = _rescaled(estimators, np.log(endpoint.scenario.ratio), 0, scale)
-        estimates.append(gather(regulation(endpoint.rule), estimators))
-    of_pilot = [each.uncertainty.se if each.uncertainty else 0.0 for each in spec.endpoints]
-    covariance = covariance + (np.outer(of_pilot, of_pilot) * spec.correlation)[..., None]
-    return estimates, boundary, covariance * scales * scales[:, None]
-
-
-def _integrate_chunk(spec: SimulationSpec, points: Points) -> Contribution:
-    uniforms = [points.uniform() for _ in spec.endpoints[1:]]
-    with np.errstate(over="ignore"):  # a small pilot allows a variance of any size
-        estimates, boundary, covariance = _analyse_points(spec, points)
-        shifts = [
-            passing_shifts(endpoint.rule, each)
-            for endpoint, each in zip(spec.endpoints, estimates, strict=True)
-        ]
-    variances = covariance.diagonal().T
-    each = list(map(chance_of, shifts, variances))
-    passed = chance_of_all(shifts, covariance, uniforms)[0] if uniforms else each[0]
-    failed = np.any([shift.failed for shift in shifts], axis=0)
-    kept = None if spec.keep == "none" else np.vstack([estimates[0].to_array(), variances[0]])
-    return Contribution(np.array([passed, failed, boundary.sum(axis=0), *each]), kept)
-
-
-def integral_of(spec: SimulationSpec, executor: Executor | None) -> Integral:
-    """Begin to integrate the counts of `Tally`.
-
-    If the spec keeps studies, each is the first endpoint's estimates and the variance of its shift.
-    """
-    return Integral(functools.partial(_integrate_chunk, spec), spec, executor)
-
-
-def integrated_rate(spec: SimulationSpec, integral: Integral) -> PassRate:
-    """Describe an integral."""
-    names = [endpoint.name for endpoint in spec.endpoints]
-    alone, errors = (
-        dict(zip(names, each[3:].tolist(), strict=True)) if spec.is_joint else None
-        for each in (integral.means, integral.errors)
-    )
-    return PassRate(
-        quantity="pass rate",
-        probability=float(integral.means[0]),
-        se=float(integral.errors[0]),
-        method="integration",
-        failed=round(integral.totals[1]),
-        boundary=round(integral.totals[2]),
-        endpoints=alone,
-        endpoint_errors=errors,
-        **result_fields(spec, integral.points),
-    )
 
 
 def pass_rate(spec: SimulationSpec, executor: Executor | None) -> PassRate:

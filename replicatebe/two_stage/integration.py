@@ -13,8 +13,9 @@ from replicatebe.rules.estimates import RuleEstimates
 from replicatebe.rules.rule import unscaled_limits
 from replicatebe.rules.shifts import Shifts, first_root, shift_limits
 from replicatebe.simulation.cell_statistics import draw_cells
+from replicatebe.simulation.chances import chance_of_all
 from replicatebe.simulation.generator import fit_mixed
-from replicatebe.simulation.integration import Contribution, chance_of_all
+from replicatebe.simulation.integration import Contribution
 from replicatebe.simulation.sobol import Points
 from replicatebe.simulation.spec import SimulatedEndpoint, SimulationSpec
 from replicatebe.two_stage import combination, decisions

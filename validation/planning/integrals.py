@@ -1,13 +1,14 @@
 """Write cases_integrals.csv: python validation/planning/integrals.py
 
-The expected values are quadratures that use nothing of replicatebe. In a complete TRTR|RTRT study
-with equal CVs and no interaction, Method A's estimate, the Reference sum of squares (n - 2 df) and
-the rest of the error sum of squares (2n - 2 df) are independent. So EMA's expanding limits are a
-double integral. The same holds in TRR|RTR|RRT, where the rest has n - 1 df. Intervals and ratios
-are rounded to 0.01%, as the rules round them.
+The expected values are quadratures that use nothing of replicatebe but one drawn study.
+In a complete TRTR|RTRT study with equal CVs and no interaction, Method A's estimate, the Reference
+sum of squares (n - 2 df) and the rest of the error sum of squares (2n - 2 df) are independent. So
+EMA's expanding limits are a double integral. The same holds in TRR|RTR|RRT, where the rest has
+n - 1 df. Intervals and ratios are rounded to 0.01%, as the rules round them.
 """
 
 import csv
+import hashlib
 import itertools
 import math
 from pathlib import Path
@@ -15,6 +16,8 @@ from pathlib import Path
 import numpy as np
 import scipy
 from scipy import optimize, special, stats
+
+import replicatebe as rbe
 
 SOURCE = f"integrals.py, with SciPy {scipy.__version__}"
 CAP = math.exp(0.76 * math.sqrt(math.log(1.25)))
@@ -94,6 +97,14 @@ def cases():
     call = f"sample_size({partial}, precision=0.001)"
     yield "integration", call, "result.n", n, 0, "a whole number"
 
+    # Reference's two doses are two periods apart in both sequences, of 12 subjects each.
+    data = rbe.generate(rbe.Scenario(n=24), 2).query("treatment == 'R'")
+    differences = np.diff(np.log(data["PK"].to_numpy()).reshape(2, 12, 2))
+    cv = math.sqrt(math.expm1(differences.var(axis=1, ddof=1).mean() / 2))
+    ratio = min(max(math.exp(0.76 * math.sqrt(math.log1p(cv**2))), 1.25), CAP)
+    call = "assess(generate(Scenario(n=24), 2), {'PK': 'ema-hvd'})['PK'].consumer_risk(seed=1)"
+    yield integrated(call, 5e-5, expanding(24, ratio, cv), "result.type1_error")
+
     for losses, complete in ("dropout=0.25", 0.75), ("dropout=0.1, missing=0.1", 0.9**3):
         call = f"power(Scenario(design='TR|RT', n=24, ratio=0.95, cv=0.22, {losses}), 'ema')"
         yield integrated(call, 1e-4, crossover_with_losses(12, complete, 0.95, 0.22))
@@ -113,6 +124,13 @@ def cases():
         5e-6,
         "the midpoint rule's error",
     )
+
+    # One block, with the places of BA read as a binary number.
+    places = sorted(range(24), key=lambda k: hashlib.sha256(f"7:{k}".encode()).hexdigest())
+    number = sum(place % 2 << row for row, place in enumerate(places))
+    call = "randomise('AB|BA', 24, seed=7, block=24)"
+    quantity = "(result['sequence'] == 'BA').mul(2 ** result.index).sum()"
+    yield "randomisation", call, quantity, number, 0, "a whole number"
 
 
 if __name__ == "__main__":
