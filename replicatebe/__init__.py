@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from replicatebe.analysis.fit import Fit, fit
     from replicatebe.analysis.verdict import Verdict
     from replicatebe.data.source import read
+    from replicatebe.filing.dossier.writing import write_dossier
     from replicatebe.filing.run import run
     from replicatebe.filing.verification import verify
     from replicatebe.noncompartmental.analysis import nca
@@ -63,6 +64,7 @@ __all__ = [
     "validate",
     "verify",
     "write_data",
+    "write_dossier",
     "write_report",
 ]
 
@@ -91,6 +93,7 @@ _HOMES = {
     "validate": "validation.harness",
     "verify": "filing.verification",
     "write_data": "report",
+    "write_dossier": "filing.dossier.writing",
     "write_report": "report",
 }
 

@@ -37,6 +37,7 @@ for command in (
     study.protocol,
     study.run,
     study.verify,
+    study.dossier,
     analysis.fit,
     analysis.assess,
     analysis.compare,

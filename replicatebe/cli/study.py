@@ -98,3 +98,27 @@ def verify(
     answer(result, json)
     if not result.passed:
         raise typer.Exit(FAILED)
+
+
+def dossier(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FOLDER...", help="What run wrote, for each study.", show_default=False
+        ),
+    ],
+    regulator: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="Whose tables: fda, ema, hc or who.", show_default=False),
+    ],
+    output: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE", help="Such as tables.docx or tables.html.", show_default=False
+        ),
+    ],
+    template: Template = None,
+) -> None:
+    """Verify some runs, and write their summary tables, laid out after a regulator's template."""
+    rbe.write_dossier(folders, regulator, output, template=template)
+    print(f"Wrote {output}; compare its tables with the current template.", file=sys.stderr)

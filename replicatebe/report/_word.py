@@ -112,7 +112,7 @@ class _Writer:
             markup = table_markup(table, self.setup.width, self.paper.styles, self.plain)
             self.body.write(markup.encode())
             if table.note:
-                self.add(run(table.note), "Table Note")
+                self.add(run(table.note), "Table Note", more="<w:keepLines/>" * self.plain)
 
     def picture(self, picture: Picture) -> None:
         """Make a picture as wide as the text, unless it would then be too tall for the page."""
