@@ -5,12 +5,13 @@
 
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
 from replicatebe import _format as show
+from replicatebe._findings import without_remedies
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -201,3 +202,26 @@ def _columns(table: PrintedTable) -> Iterator[str]:
 def _for_terminal(cell: str) -> str:
     """Spell out control characters, which would break the columns or steer the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in cell.translate(_ASCII))
+
+
+def as_filed(page: Document) -> Document:
+    """Take the remedies out of a report's findings. The terminal gives them."""
+
+    def filed(block: Block) -> Block:
+        match block:
+            case Bullets():
+                return replace(block, items=list(map(without_remedies, block.items)))
+            case PrintedTable() if block.name == "pk_checks":
+                return replace(
+                    block,
+                    rows=[
+                        replace(row, cells=list(map(without_remedies, row.cells)))
+                        for row in block.rows
+                    ],
+                )
+            case PrintedTable():
+                return replace(block, note="\n".join(map(without_remedies, block.note.split("\n"))))
+        return block
+
+    sections = [replace(each, blocks=list(map(filed, each.blocks))) for each in page.sections]
+    return replace(page, opening=list(map(filed, page.opening)), sections=sections)

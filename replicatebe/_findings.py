@@ -1,9 +1,10 @@
 """What the checks find: values with a code and their rows, which are worded last."""
 
+import re
 import string
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
@@ -165,11 +166,14 @@ def listing(
 
 def nearest(name: str, valid: Iterable[str]) -> str:
     """Offer the valid name that is most like a wrong one, and list the others."""
-    by_key = {each.casefold(): each for each in valid}
-    if not by_key:
+
+    def likeness(other: str) -> float:
+        matcher = SequenceMatcher(None, name.casefold(), other.casefold())
+        return matcher.ratio() + matcher.quick_ratio()  # the second forgives swapped letters
+
+    if not (names := list(dict.fromkeys(valid))):
         return "There are none to choose from."
-    (best,) = get_close_matches(name.casefold(), by_key, n=1, cutoff=0)
-    return f"The nearest is {quoted(by_key[best])}, of {listing(by_key.values(), most=30)}."
+    return f"The nearest is {quoted(max(names, key=likeness))}, of {listing(names, most=30)}."
 
 
 def option(name: str, value: object = ...) -> str:
@@ -188,6 +192,19 @@ def option(name: str, value: object = ...) -> str:
     else:
         words = [str(entry) for entry in (value if isinstance(value, list) else [value])]
     return f"{name}={value!r} ({' '.join(f'--{flag} {_for_shell(word)}' for word in words)})"
+
+
+# A sentence starts with a capital, and a full stop inside quotes or brackets does not end it.
+_SENTENCES = re.compile(r"(?<=[.?]) (?=[A-Z])(?![^(){}]*[)}])")
+_SPELLED_OPTION = re.compile(r"\b[a-z_]+=.* \(--[a-z]")
+
+
+def without_remedies(message: str) -> str:
+    """Drop the sentences that tell the user what to type, which a filed document has no use for."""
+    if "(--" not in message:
+        return message
+    first, *others = _SENTENCES.split(message)
+    return " ".join([first, *(each for each in others if not _SPELLED_OPTION.search(each))])
 
 
 def _for_shell(word: str) -> str:

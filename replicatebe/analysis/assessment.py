@@ -39,7 +39,7 @@ from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.selection import explaining_refusals
 from replicatebe.data.source import Frame
-from replicatebe.rules.rule import Rule, regulation
+from replicatebe.rules.rule import Rule, in_words, regulation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -201,7 +201,7 @@ def headline(verdicts: Sequence[Judged]) -> str:
 def outcomes(verdicts: Mapping[str, Verdict]) -> str:
     """Give the sentences that go with the headline, with each verdict under its key."""
     decided = [
-        f"{name} {'passes' if verdict.passed else 'fails'} under {verdict.rule}"
+        f"{name} {'passes' if verdict.passed else 'fails'} under {in_words(verdict.rule)}"
         for name, verdict in verdicts.items()
         if verdict.passed is not None
     ]
@@ -219,16 +219,32 @@ def still_unassessed(verdicts: Sequence[Judged]) -> list[str]:
     ] * bool(lacking)
 
 
-def said_once(sentences: Mapping[str, Sequence[str]]) -> list[str]:
-    """Merge the endpoints' sentences, and name the endpoints of those that not all share."""
+def said_once(
+    sentences: Mapping[str, Sequence[str]], parts: Mapping[str, Sequence[str]] | None = None
+) -> list[str]:
+    """Merge the endpoints' sentences, and name the endpoints of those that not all share.
+
+    parts: the endpoints for which one name, such as an analyte's, can stand.
+    """
     owners: dict[str, list[str]] = {}
     for name, texts in sentences.items():
         for text in dict.fromkeys(texts):
             owners.setdefault(text, []).append(name)
     return [
-        text if len(names) == len(sentences) or names[0] in text else f"{', '.join(names)}: {text}"
+        text
+        if len(names) == len(sentences) or names[0] in text
+        else f"{owners_named(names, parts or {})}: {text}"
         for text, names in owners.items()
     ]
+
+
+def owners_named(names: Sequence[str], parts: Mapping[str, Sequence[str]]) -> str:
+    """List some endpoints, with the name of a part in the place of all its members."""
+    named = list(names)
+    for part, members in parts.items():
+        if set(members) <= set(named):
+            named = list(dict.fromkeys(part if each in members else each for each in named))
+    return ", ".join(named)
 
 
 def result_cells(verdict: Verdict) -> dict[str, str]:

@@ -78,7 +78,8 @@ class Comparison(Mapping[Pair, Assessment]):
     def summary(self) -> str:
         """Give the outcome and the figures of every pair. Each pair's own summary has the rest."""
         verdicts = {f"{pair} {name}": each[name] for pair, each in self.items() for name in each}
-        notes = said_once({name: verdict.notes for name, verdict in verdicts.items()})
+        pairs = {str(pair): [f"{pair} {name}" for name in each] for pair, each in self.items()}
+        notes = said_once({name: verdict.notes for name, verdict in verdicts.items()}, pairs)
         blocks: list[Block] = [
             Text(
                 f"{self.family.headline(self.verdicts)}.\n{self.family.explanation(self.verdicts)}"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from replicatebe._findings import Finding, note, warning
+from replicatebe._findings import Finding, note, option, warning
 from replicatebe.data.analysis_set import AnalysisSet, Design, Reading
 from replicatebe.data.scale import BASE_NAMES
 from replicatebe.engine.solution import METHOD_B, Status
@@ -19,7 +19,7 @@ LOPSIDED = 1e6
 SHRUNKEN = 0.95
 KENWARD_ROGER = (
     "SAS's form of the adjustment depends on how G is written, and breaks down as the "
-    "correlation nears +1 or -1; use df='kenward-roger-linear' or 'satterthwaite'."
+    f"correlation nears +1 or -1. Use {option('df', 'kenward-roger-linear')}, or Satterthwaite's."
 )
 _TREATMENTS = ("Test", "Reference")
 
@@ -70,7 +70,7 @@ def reading_sentences(reading: Reading) -> list[str]:
     # The response heads every result, and endpoints share the rest.
     design = {role: name for role, name in reading.columns.items() if role != "response"}
     columns = ", ".join(f"{role} is {name!r}" for role, name in design.items())
-    scale = f"{BASE_NAMES[reading.log_base]} already" if reading.log_base else "logged here"
+    scale = f"{BASE_NAMES[reading.log_base]} already" if reading.log_base else "ln-transformed"
     sentences = [
         f"Columns: {columns}. Test is {reading.test!r} and Reference is {reading.reference!r}.",
         f"The values were {scale}.",
@@ -159,7 +159,7 @@ def _component_notes(components: Components) -> Iterator[Finding]:
             "beyond-boundary",
             "Without bounds, a between-subject variance has come out negative or the "
             "correlation beyond +1 or -1. The values' own covariance is still valid, but "
-            "FDA's model does not allow such a G, and covariance='csh' would end on the "
+            "FDA's model does not allow such a G, and its structure (CSH) would end on the "
             "boundary.",
         )
 
@@ -190,7 +190,7 @@ def _component_warnings(components: Components) -> Iterator[Finding]:
         yield warning(
             "no-maximum",
             "Without bounds, the likelihood of a small or incomplete study may have no maximum at "
-            "which the values' covariance is valid; use covariance='csh'.",
+            f"which the values' covariance is valid. Use {option('covariance', 'csh')}.",
         )
     elif not solution.vanished.any() and 0 < within < largest / LOPSIDED:
         yield warning(

@@ -73,14 +73,16 @@ def branch(evaluation: Evaluation, chosen: Rule) -> str:
     if guideline.procedure == "fda-nti":
         implied = show.span(limits_at(rule, np.asarray(variance))[1])  # type: ignore[arg-type]
         return (
-            f"This rule always scales. {variability}, which implies limits of {implied}. The Howe "
-            f"bound, the ratio of variabilities and the interval within {limits} must all pass."
+            f"This rule always scales. {variability}, which implies limits of {implied}. The "
+            f"{howe_name(rule)}, the ratio of variabilities and the interval within {limits} must "
+            "all pass."
         )
     if guideline.procedure == "fda-hvd":
         if scaled:
             return (
-                f"{variability}, at or above the switch of {FDA_SWITCH}, so the Howe bound and the "
-                f"point estimate decide. The implied limits, {limits}, are no criterion."
+                f"{variability}, at or above the switch of {FDA_SWITCH}, so reference scaling "
+                f"(RSABE) applies: the {howe_name(rule)} and the point estimate decide. The "
+                f"implied limits, {limits}, are no criterion."
             )
         return (
             f"{variability}, below the switch of {FDA_SWITCH}, so there is no scaling: the "
@@ -108,6 +110,11 @@ class PrintedCriterion(NamedTuple):
     def outcome(self) -> str:
         """Whether it is met, in a word."""
         return "met" if self.met else "NOT MET"
+
+
+def howe_name(rule: Rule) -> str:
+    """Name the bound of FDA's reference-scaled criterion."""
+    return f"{100 * (1 - rule.alpha):.4g}% upper confidence bound (Howe)"
 
 
 def _name(criterion: Criterion) -> str:
@@ -138,9 +145,12 @@ def printed_criteria(evaluation: Evaluation) -> Iterator[PrintedCriterion]:
                 f"{limit:g}",
             )
         condition = f"{_SIGNS[criterion.relation]} {bound}"
-        yield PrintedCriterion(
-            criterion.quantity, _name(criterion), figure, condition, bool(criterion.met)
+        name = (
+            howe_name(evaluation.rule)
+            if criterion.quantity is Quantity.HOWE_BOUND
+            else _name(criterion)
         )
+        yield PrintedCriterion(criterion.quantity, name, figure, condition, bool(criterion.met))
 
 
 def deciding_criterion(evaluation: Evaluation) -> str:
@@ -154,7 +164,7 @@ def deciding_criterion(evaluation: Evaluation) -> str:
     if first.quantity.is_ratio and (limits := evaluation.limits_of(first.quantity)):
         what = "CI" if first.quantity is Quantity.INTERVAL else "ratio"
         return f"{what} in {show.span(limits, regulation(evaluation.rule).decimals)}"
-    return f"{'sWT/sWR' if first.quantity is Quantity.SD_RATIO else first.name} {first.value}"
+    return f"{'sWT/sWR' if first.quantity is Quantity.SD_RATIO else 'Howe bound'} {first.value}"
 
 
 def subject_table(study: AnalysisSet, entered: dict[str, tuple[Bools, str]]) -> pd.DataFrame:
@@ -213,8 +223,8 @@ def notes(evaluation: Evaluation, chosen: Rule) -> Iterator[Finding]:
         yield note(
             "kind-unknown",
             f"{chosen.name} treats {other} differently, and {study.response!r} was "
-            f"taken for another endpoint. If it is {other}, say Rule({chosen.name!r}, "
-            f"endpoint={other!r}), or {chosen.name}:{other} on the command line.",
+            f"taken for another endpoint. If it is {other}, give its Rule endpoint={other!r} "
+            f"(--rule {chosen.name}:{other}, or ENDPOINT={chosen.name}:{other} in a verdict).",
         )
     never_widens_auc = ("AUC", "average") in guideline.exceptions
     if evaluation.rule.endpoint == "pAUC" and evaluation.scaled and never_widens_auc:
@@ -228,10 +238,14 @@ def notes(evaluation: Evaluation, chosen: Rule) -> Iterator[Finding]:
     if evaluation.fixed is not None:
         yield note("formula-unused", "FDA's contrasts within subjects, and sWR, take no formula.")
     if subjects.group is not None:
+        weights = ", ".join(
+            f"group {study.design.groups[code]} has a weight of {share:.1%}"
+            for code, share in subjects.group_weights().items()
+        )
         idle = [name for code, name in enumerate(study.design.groups) if code not in subjects.group]
         yield note(
             "group-weights",
-            "In FDA's contrast the groups count by their precision."
+            f"In FDA's contrast the groups count by their precision: {weights}."
             + f" Group {listed(idle)} has no weight, since its period effects do not cancel "
             "among its complete subjects." * bool(idle),
         )

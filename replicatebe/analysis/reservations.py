@@ -206,8 +206,8 @@ def unadjusted_stages(study: AnalysisSet, rule: Rule) -> Iterator[Finding]:
         if is_stage_column(name, first):
             message = (
                 "Column {column!r} gives stages, but the study was judged as one, at an alpha of "
-                "{alpha:g}. After an interim analysis that is too large: use TwoStage (two-stage). "
-                "If there was none, say {column:--ignore}."
+                "{alpha:g}. After an interim analysis that is too large. Use TwoStage (two-stage) "
+                "for that, or if there was none, say {column:--ignore}."
             )
             yield reservation("stages-unadjusted", message, column=name, alpha=rule.alpha)
 

@@ -198,9 +198,7 @@ def _of_comparison(primary: Evaluation, chosen: Rule) -> Iterator[SensitivityAna
             replace(chosen, endpoint=rival), primary.study.endpoint, primary.study.design.sequences
         )
         if regulation(other).procedure != regulation(rule).procedure:
-            description = (
-                f"as a {'partial' if rival == 'pAUC' else 'total'} area (endpoint={rival!r})"
-            )
+            description = f"as a {'partial' if rival == 'pAUC' else 'total'} area"
             changes = {"name": other.name, "endpoint": rival}
             yield SensitivityAnalysis("other-kind", description, rule_changes=changes)
 

@@ -303,12 +303,12 @@ def decision_blocks(verdict: Verdict) -> Iterator[Block]:
     )
     aside = [repr(part) for part in (verdict.outliers, verdict.groups) if part]
     yield Bullets([verdict.branch, *aside], "Branch")
-    yield printed_criteria_table(verdict)
-    yield printed_sensitivity_table(verdict)
+    yield printed_criteria_table(verdict, verdict.response)
+    yield printed_sensitivity_table(verdict, verdict.response)
     yield Bullets(workings(verdict), "To check by hand")
 
 
-def printed_criteria_table(verdict: Verdict) -> PrintedTable:
+def printed_criteria_table(verdict: Verdict, name: str) -> PrintedTable:
     """Tabulate the criteria."""
     rows = [
         Row(
@@ -317,13 +317,13 @@ def printed_criteria_table(verdict: Verdict) -> PrintedTable:
         )
         for each in explanations.printed_criteria(verdict.evaluation)
     ]
-    caption = f"{verdict.response}: criteria, all of which must be met"
+    caption = f"{name}: criteria, all of which must be met"
     return PrintedTable(
         "criteria", caption, ["Criterion", "Value", "Condition", "Outcome"], "lrrr", rows
     )
 
 
-def printed_sensitivity_table(verdict: Verdict) -> PrintedTable:
+def printed_sensitivity_table(verdict: Verdict, name: str) -> PrintedTable:
     """Tabulate the sensitivity analyses, and say which could not be computed."""
     decimals, rows, problems = regulation(verdict.rule).decimals, [], []
     for row in verdict.sensitivity.itertuples():
@@ -342,7 +342,7 @@ def printed_sensitivity_table(verdict: Verdict) -> PrintedTable:
         ]
         rows.append(Row(cells, "alert" * (passed != verdict.passed)))
     header = ["Analysis", "n", "Ratio", show.level_name(verdict.level), "Criterion", "Verdict"]
-    caption = f"{verdict.response}: sensitivity analyses"
+    caption = f"{name}: sensitivity analyses"
     return PrintedTable("sensitivity", caption, header, "lrrrrr", rows, "\n".join(problems))
 
 

@@ -57,7 +57,8 @@ class ProfileCheck:
     @property
     def as_reason(self) -> str:
         """The title as it reads within a sentence."""
-        return self.title[0].lower() + self.title[1:]
+        is_a_name = self.title.startswith(("AUC", "Cmax"))
+        return self.title if is_a_name else self.title[0].lower() + self.title[1:]
 
 
 _ON_COVERAGE = (
@@ -79,7 +80,7 @@ CHECKS = {
             Guideline.FDA: "FDA asks that the period be left out.",
         },
         exclusion_asked=True,
-        analysis_without="with the exclusions that the texts ask for",
+        analysis_without="with the exclusions that the guidelines ask for",
     ),
     "off-schedule": ProfileCheck(
         "A sample far from its scheduled time, or out of order",
@@ -155,10 +156,14 @@ CHECKS = {
         cited={Guideline.EMA: "EMA (2010, 4.1.4) asks for at least three."},
     ),
     "poor-fit": ProfileCheck(
-        f"Slope with an adjusted R² under {LEAST_R2}", "A custom, and no rule.", Severity.NOTE
+        f"Slope with an adjusted R² under {LEAST_R2}",
+        "This limit is customary; no guideline sets it.",
+        Severity.NOTE,
     ),
     "short-span": ProfileCheck(
-        f"Slope over less than {LEAST_SPAN} half-lives", "A custom, and no rule.", Severity.NOTE
+        f"Slope over less than {LEAST_SPAN} half-lives",
+        "This limit is customary; no guideline sets it.",
+        Severity.NOTE,
     ),
     "extrapolated": ProfileCheck(
         "Area that ends after the last sample",

@@ -72,7 +72,11 @@ class Method(NamedTuple):
     @property
     def title(self) -> str:
         """Name the model, with any departure from its default structure."""
-        departures = " and ".join(self.departures)
+        between = {"fa0(1)": "an FA0(1) covariance", "unbounded": "an unbounded covariance"}.get(
+            self.covariance or ""
+        )
+        within = "one within-subject variance" * (self.within == "common")
+        departures = " and ".join(filter(None, [between, within]))
         return TITLES[self.model] + (f" with {departures}" if departures else "")
 
     @property

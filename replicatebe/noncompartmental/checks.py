@@ -146,7 +146,7 @@ def _of_values(
         "first-sample-cmax",
         (columns["Tmax"] == computed.first_time) & (cmax > 0),
         since_dose,
-        lambda profile: f"Cmax is at the first sample, {since_dose[profile]:g} after the dose",
+        lambda profile: f"Cmax is at the first sample, {since_dose[profile]:.4g} after the dose",
     )
 
 
@@ -340,7 +340,7 @@ def _extrapolation(
             return f"{name} is extrapolated {stretch}"
         if not np.isnan(area[profile]):
             return f"there is no slope, so {name} holds the concentration level {stretch}"
-        remedy = f"a range in {option('slopes')} may give one"
-        return f"{name} has no slope to be extrapolated by {stretch}; {remedy}"
+        remedy = f"A range in {option('slopes')} may give one"
+        return f"{name} has no slope to be extrapolated by {stretch}. {remedy}"
 
     return _Outcome("extrapolated", beyond, end - last, words)

@@ -99,8 +99,8 @@ def _overview(
     yield Picture("mean_curves", caption, partial(figures.mean_curves, seen))
     yield _statistics(seen)
     yield Heading("Checks")
-    yield Text("A check only flags a profile. None of them has excluded anything.")
-    yield _checks(result, guidelines)
+    yield Text("A check only flags a profile. What was left out is listed with its reason.")
+    yield from _checks(result, guidelines)
     if states_method:
         yield Heading("Method")
         yield Bullets(method_sentences(result))
@@ -142,19 +142,24 @@ def _statistics(seen: Concentrations) -> PrintedTable:
     )
 
 
-def _checks(result: NCA, guidelines: Collection[Guideline]) -> PrintedTable:
-    rows = []
+def _checks(result: NCA, guidelines: Collection[Guideline]) -> Iterator[Block]:
+    rows, unflagged = [], []
     for name in result.checks_made:
         check, flags = CHECKS[name], result.checks[result.checks["check"] == name]
+        if flags.empty:
+            unflagged.append(check.as_reason)
+            continue
         open_question = (flags["exclusion_asked"] & ~flags["omitted"]).any()
         cells = [check.title, str(flags.index.nunique()), check.basis_under(guidelines)]
         rows.append(Row(cells, "alert" if open_question else ""))
         rows += [
-            Row([sentence + " It was omitted." * omitted], "detail")
+            Row([sentence + " It was left out." * omitted], "detail")
             for sentence, omitted in zip(flags["sentence"], flags["omitted"], strict=True)
         ]
     header = ["Check", "Profiles", "What follows"]
-    return PrintedTable("pk_checks", "Checks of the profiles", header, "lrl", rows, style="dense")
+    yield PrintedTable("pk_checks", "Checks of the profiles", header, "lrl", rows, style="dense")
+    if unflagged:
+        yield Text(f"No profile has any of these: {'; '.join(unflagged)}.")
 
 
 def _curves(seen: Concentrations) -> Iterator[Block]:

@@ -65,8 +65,9 @@ def blocks(endpoint: EndpointView, tables: Tables, pictures: dict[str, Drawing])
         yield from _sensitivity(endpoint, verdict)
         if regulation(verdict.evaluation.rule).scales:
             yield from (Heading("Consumer risk"), Text(_consumer_risk(verdict)))
-    yield Heading("Methods")
-    yield from map(Text, paragraphs(endpoint))
+    if not endpoint.is_planned:  # or else the plan's methods have said it once for all
+        yield Heading("Methods")
+        yield from map(Text, paragraphs(endpoint))
     yield Heading("Descriptive statistics")
     yield _descriptives(endpoint, tables["descriptives"])
     for by in "administration", "group":
@@ -93,7 +94,7 @@ def blocks(endpoint: EndpointView, tables: Tables, pictures: dict[str, Drawing])
 def _decision(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
     name, decimals, subjects = endpoint.name, endpoint.decimals, verdict.subjects
     yield Text(f"{regulation(verdict.rule).title}. {verdict.branch}")
-    yield printed_criteria_table(verdict)
+    yield printed_criteria_table(verdict, name)
 
     def count(column: str) -> str:
         return str(subjects[column].sum()) if column in subjects else NONE
@@ -102,9 +103,9 @@ def _decision(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
         show.level_name(verdict.level) + " (no criterion)" * endpoint.interval_is_no_criterion
     )
     estimates = [
-        ("Ratio T/R", show.percent(verdict.ratio, decimals), count("ratio")),
+        ("Geometric mean ratio T/R", show.percent(verdict.ratio, decimals), count("ratio")),
         (interval, show.span(verdict.ci(), decimals), count("ratio")),
-        ("log T - log R (SE)", f"{verdict.estimate:.6f} ({verdict.se:.6f})", count("ratio")),
+        ("ln T - ln R (SE)", f"{verdict.estimate:.6f} ({verdict.se:.6f})", count("ratio")),
         ("Degrees of freedom", show.degrees(verdict.df), count("ratio")),
     ]
     for letter, cv, sd in ("R", verdict.cv_wr, verdict.swr), ("T", verdict.cv_wt, verdict.swt):
@@ -125,19 +126,25 @@ def _consumer_risk(verdict: Verdict) -> str:
     return f"{risk} The true CVwR is not known, and groups and covariates are left out of this."
 
 
+_GROUP_WEIGHTS = (
+    " The model weighs each subject by the precision of their values, so a larger group counts for "
+    "more in its ratio. The least-squares means give the groups equal weights."
+)
+
+
 def _sensitivity(endpoint: EndpointView, verdict: Verdict) -> Iterator[Block]:
-    yield printed_sensitivity_table(verdict)
+    yield printed_sensitivity_table(verdict, endpoint.name)
     if verdict.groups:
         yield printed(
             "groups",
             f"{endpoint.name}: the ratio in each group, with its {show.level_name(verdict.level)}",
             verdict.groups.ratios,
             [
-                ("group", verdict.groups.column, None),
+                ("group", capitalised(verdict.groups.column), None),
                 ("subjects", "Subjects", str),
                 *((key, key.title(), show.percent) for key in ("ratio", "lower", "upper")),
             ],
-            verdict.groups.test_sentence,
+            verdict.groups.test_sentence + _GROUP_WEIGHTS * bool(verdict.design.groups),
         )
 
 
@@ -264,8 +271,8 @@ def _contrast(verdict: Verdict, column: str) -> str:
 def _decision_sentences(endpoint: EndpointView, verdict: Verdict) -> list[str]:
     guideline = regulation(verdict.evaluation.rule)
     sentences = [
-        f"The rule was {verdict.rule}: {regulation(verdict.rule).title}, at a one-sided alpha of "
-        f"{verdict.rule.alpha:g}."
+        f"The rule was {verdict.rule.name}: {regulation(verdict.rule).title}, at a one-sided alpha "
+        f"of {verdict.rule.alpha:g}."
     ]
     if verdict.cv_wr is not None:
         how = "an analysis of variance of the Reference values alone"
@@ -278,7 +285,7 @@ def _decision_sentences(endpoint: EndpointView, verdict: Verdict) -> list[str]:
     if verdict.howe_bound is not None:
         sentences.append(
             f"The Howe bound is the upper {100 * (1 - verdict.rule.alpha):.6g}% confidence bound "
-            f"of (log T - log R)² - θ sWR², with θ = {show.number(guideline.theta)}."
+            f"of (ln T - ln R)² - θ sWR², with θ = {show.number(guideline.theta)}."
         )
         if "howe_bound" in verdict.subjects:
             sentences.append(f"Its difference is {_contrast(verdict, 'howe_bound')}.")
@@ -308,9 +315,9 @@ def model_blocks(endpoint: EndpointView, fit: Fit) -> Iterator[Block]:
     entries = {
         "Model": capitalised(title),
         "Fixed effects": fit.fixed + (", and subject" if fit.model == "A" else ""),
-        f"Ratio T/R ({level})": f"{show.percent(fit.ratio, decimals)} "
+        f"Geometric mean ratio T/R ({level})": f"{show.percent(fit.ratio, decimals)} "
         f"({show.span(fit.ci(endpoint.level), decimals)})",
-        "log T - log R (SE)": f"{fit.estimate:.6f} ({fit.se:.6f})",
+        "ln T - ln R (SE)": f"{fit.estimate:.6f} ({fit.se:.6f})",
         "Degrees of freedom": f"{show.degrees(fit.df)} ({df_name})",
         "How the fit ended": "Solved directly, without iteration",
     }

@@ -11,7 +11,7 @@ from replicatebe._document import Document
 from replicatebe._version import __version__
 
 # A number with a sign or an exponent, or an interval. The bounds let endless text still wrap.
-_HYPHENATED = re.compile(r"(?:-?\d[\d.,]{0,20}[%e]?-?)?-\.?\d[\d.]{0,20}(?:e-\d+)?%?")
+_HYPHENATED = re.compile(r"(?<![\w.-])(?:-?\d[\d.,]{0,20}[%e]?-?)?-\.?\d[\d.]{0,20}(?:e-\d+)?%?")
 
 
 def html(page: Document, images: Iterable[bytes]) -> bytes:

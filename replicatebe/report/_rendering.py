@@ -5,7 +5,7 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from replicatebe._document import Document, Picture
+from replicatebe._document import Document, Picture, as_filed
 from replicatebe._errors import InputError
 from replicatebe._progress import progress_bar
 from replicatebe.report._html import html
@@ -17,6 +17,7 @@ def rendered(
     page: Document, endings: Collection[str], template: str | os.PathLike[str] | None = None
 ) -> dict[str, bytes]:
     """Give the file for each ending, such as ".docx" and ".html". A template is for Word alone."""
+    page = as_filed(page)
     forms = {ending: "png" if ending == ".docx" else "svg" for ending in endings}
     if ".docx" in forms:
         from replicatebe.report._word import word

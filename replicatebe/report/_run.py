@@ -62,7 +62,7 @@ def run_page(study: Study) -> Document:
     each, about = views_of(study), study.plan.about
     tables = {view: endpoint_tables(view) for view in each}
     summary = list(_study.summary_blocks(tables, study.assessments)) if each else []
-    details = _study.study_sections(tables, states_method=False) if each else []
+    details = _study.study_sections(tables) if each else []
     if study.stages is not None:
         staged = staged_page(study.stages, with_provenance=False)
         summary, details = [*staged.opening, *summary], [*staged.sections, *details]
@@ -131,7 +131,10 @@ def _products(plan: StudyPlan) -> PrintedTable:
 
 
 def _delivery(study: Study) -> Iterator[Block]:
-    yield Text("The files were held to each other. Nothing contradicted, and this was found:")
+    yield Text(
+        "The delivered files were reconciled, with no contradiction between them and these "
+        "findings:"
+    )
     yield Bullets(notes_in(study.reconciliation))
     whose: list[ColumnFormat] = [("subject", "Subject", None), ("period", "Period", None)]
     events = study.delivery.events

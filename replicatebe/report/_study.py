@@ -1,9 +1,10 @@
 """The study report, with its sections on the design, the subjects and their values."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from replicatebe import _format as show
 from replicatebe._document import (
@@ -20,6 +21,7 @@ from replicatebe._document import (
     amount,
     printed,
 )
+from replicatebe._findings import notes_in
 from replicatebe._format import capitalised
 from replicatebe.analysis import describe
 from replicatebe.analysis.assessment import (
@@ -27,6 +29,7 @@ from replicatebe.analysis.assessment import (
     Assessment,
     headline,
     outcomes,
+    owners_named,
     result_cells,
     said_once,
     tmax_table,
@@ -37,8 +40,10 @@ from replicatebe.analysis.explanations import printed_criteria
 from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.reservations import deciding, is_shown
 from replicatebe.analysis.verdict import Verdict, judgement
+from replicatebe.data.profile_checks import CHECKS
 from replicatebe.report import _endpoint_section, _provenance
 from replicatebe.report._concentration_sections import concentration_sections
+from replicatebe.report._digits import as_measured
 from replicatebe.report._study_figures import study_figures
 from replicatebe.report._study_tables import (
     Analysis,
@@ -88,20 +93,15 @@ def summary_blocks(tables: StudyTables, assessments: Mapping[str, Assessment]) -
     yield Picture("forest", _forest_caption(each), study_figures(each)["forest"])
 
 
-def study_sections(
-    tables: StudyTables, *between: Section, states_method: bool = True
-) -> list[Section]:
-    """Give the design, each analyte's concentrations, each endpoint, and then the listings.
-
-    between: what goes before the listings. states_method: False if a plan's methods have done so.
-    """
+def study_sections(tables: StudyTables, *between: Section) -> list[Section]:
+    """Give the design, the concentrations, each endpoint, `between`, and then the listings."""
     pictures, kinetics = study_figures(list(tables)), []
     for analyte in dict.fromkeys(endpoint.analyte for endpoint in tables):
         each = [endpoint for endpoint in tables if endpoint.analyte == analyte]
         if (source := each[0].concentrations) is not None:
             guidelines = each[0].study.observations.dataset.guidelines
             sections = concentration_sections(
-                source, analysed_in_any(each), guidelines, states_method
+                source, analysed_in_any(each), guidelines, not each[0].is_planned
             )
             kinetics.append([named_for(analyte, section) for section in sections])
     return [
@@ -122,7 +122,7 @@ def named_for(part: str, section: Section) -> Section:
     if not part:
         return section
     blocks = [
-        replace(block, caption=f"{part}, {block.caption}")
+        replace(block, caption=f"{part}: {block.caption}")
         if isinstance(block, PrintedTable | Picture)
         else block
         for block in section.blocks
@@ -164,12 +164,35 @@ def tone_of(is_shown: bool, has_passed: bool) -> str:
     return "good" if is_shown else "open" if has_passed else "bad"
 
 
+def _parts(each: Iterable[EndpointView]) -> dict[str, list[str]]:
+    """Give the endpoints of each analyte, and then of each pair, which one word can stand for."""
+    parts: dict[str, list[str]] = {}
+    for attribute in "analyte", "pair":
+        for endpoint in each:
+            if part := getattr(endpoint, attribute):
+                parts.setdefault(part, []).append(endpoint.name)
+    return parts
+
+
+def _said_once(
+    each: Collection[EndpointView], sentences: Callable[[EndpointView], Sequence[str]]
+) -> list[str]:
+    return said_once({endpoint.name: sentences(endpoint) for endpoint in each}, _parts(each))
+
+
 def _cautions(each: list[EndpointView]) -> list[Block]:
-    reserved = said_once({e.name: e.verdict.reservations for e in each if e.verdict is not None})
-    warned = said_once({e.name: e.result.warnings for e in each})
+    reserved = _said_once(each, lambda e: () if e.verdict is None else e.verdict.reservations)
+    warned = _said_once(
+        each,
+        lambda e: [
+            text
+            for text in e.result.warnings
+            if e.verdict is None or text not in e.verdict.reservations
+        ],
+    )
     return [
         Bullets(reserved, "Reservations"),
-        Bullets([text for text in warned if text not in reserved], "Warnings"),
+        Bullets(warned, "Warnings"),
     ]
 
 
@@ -184,7 +207,7 @@ def _results(tables: dict[EndpointView, Tables]) -> PrintedTable:
             "n": str(figures["subjects"]),
             "Test mean": amount(figures["lsmean_test"]) if endpoint.fit else NONE,
             "Reference mean": amount(figures["lsmean_reference"]) if endpoint.fit else NONE,
-            "Ratio T/R": show.percent(result.ratio, decimals),
+            "GMR": show.percent(result.ratio, decimals),
         }
         interval, level = show.span(result.ci(), decimals), show.level_name(endpoint.level)
         cells |= {level: interval} if len(levels) == 1 else {"Interval": f"{interval} ({level})"}
@@ -201,7 +224,9 @@ def _results(tables: dict[EndpointView, Tables]) -> PrintedTable:
         rows.append(Row(list(cells.values()), "alert" * fails if endpoint in tables else "detail"))
     note = "\n".join(
         [
-            "n counts the subjects analysed. Means are geometric least-squares means.",
+            "n counts the subjects analysed. Means are geometric least-squares means, GMR is the "
+            "geometric mean ratio of Test to Reference, and sWR is the within-subject standard "
+            "deviation of Reference.",
             *dict.fromkeys(notes),
         ]
     )
@@ -217,17 +242,26 @@ def _with_uncorrected(each: Iterable[EndpointView]) -> Iterator[tuple[str, Endpo
 
 
 def _remarks(endpoint: EndpointView, verdict: Verdict) -> list[str]:
-    """Say what the columns cannot show: the other criteria, and whatever made it fail."""
+    """Say what the columns cannot show: the other criteria, and figures from another analysis."""
     others = [
         f"{each.name} {each.value}, required {each.condition}, {each.outcome}"
         for each in printed_criteria(verdict.evaluation)
         if not (each.met and each.quantity.is_ratio)
     ]
+    modelled = endpoint.fit.design.subjects if endpoint.fit else 0
     if endpoint.by_contrast:
-        others.insert(0, "the Howe bound and the point estimate decide, not the interval")
-        others += ["the means are those of the supporting model"] * bool(endpoint.fit)
+        others.insert(0, "the bound and the point estimate decide, not the interval")
+        others += [
+            "n and the ratio are those of the complete subjects, while the means are those of the "
+            f"supporting model of {modelled} subjects, so their quotient may differ from the ratio"
+        ] * bool(modelled)
     elif endpoint.interval_is_no_criterion and verdict.passed is not None:
         others.insert(0, "the point estimate decides, not the interval")
+    if not endpoint.by_contrast and (lacking := modelled - len(endpoint.analysed)) > 0:
+        others.append(
+            f"the model behind the means and the ratio also had {lacking} without Test or "
+            f"Reference, so its tables count {modelled} subjects"
+        )
     return [f"{endpoint.name}: {'; '.join(others)}."] * bool(others)
 
 
@@ -238,12 +272,12 @@ def _forest_caption(each: list[EndpointView]) -> str:
 
 def design_blocks(study: StudyTables) -> Iterator[Block]:
     """Account for the subjects and values, and say how the table was read."""
-    yield from map(Text, said_once({e.name: [_design_sentence(e)] for e in study}))
+    yield from map(Text, _said_once(study, lambda e: [_design_sentence(e)]))
     yield from _tabulated_once(study, _sequences)
-    yield from map(Text, said_once({e.name: _entered_sentences(e) for e in study}))
+    yield from map(Text, _said_once(study, _entered_sentences))
     yield from _tabulated_once(study, _left_out)
     yield Text("How the table was read:")
-    yield Bullets(said_once({e.name: _reading_sentences(e) for e in study}))
+    yield Bullets(_said_once(study, _reading_sentences))
 
 
 def listings(study: StudyTables) -> Iterator[Block]:
@@ -259,7 +293,7 @@ def _tabulated_once(
     for name, table in made.items():
         owners = [other for other in made if made[other] == table]
         if name == owners[0]:
-            whose = "" if len(owners) == len(made) else f"{', '.join(owners)}: "
+            whose = "" if len(owners) == len(made) else f"{owners_named(owners, _parts(study))}: "
             yield replace(
                 table, caption=whose + table.caption if whose else capitalised(table.caption)
             )
@@ -280,6 +314,9 @@ def _entered_sentences(endpoint: EndpointView) -> list[str]:
 def _reading_sentences(endpoint: EndpointView) -> list[str]:
     reading, concentrations = endpoint.study.reading, endpoint.concentrations
     in_their_section = concentrations.notes if concentrations else ()
+    if endpoint.is_planned:
+        notes = notes_in(each for each in reading.findings if each.code not in CHECKS)
+        return [text for text in notes if text not in in_their_section]
     sentences = [s for s in describe.reading_sentences(reading) if s not in in_their_section]
     return sentences + ["No row was left out."] * (not reading.excluded)
 
@@ -321,13 +358,13 @@ def _individual(endpoint: EndpointView, tables: Tables) -> PrintedTable:
     values = study.measured if study.reading.logged else np.exp(study.measured)
     sequences, parallel = list(design.sequences), design.kind == "parallel"
     ratios = [] if parallel else tables["subject_ratios"]["ratio"].tolist()
-    rows = []
+    rows, as_given = [], as_measured(pd.Series(values.ravel()))
     for index, subject in enumerate(study.subjects):
         cells = [subject, design.spelled(sequences[study.sequence[index]])]
         cells += [design.groups[study.group[index]]] if design.groups else []
         for value, test in zip(values[index], study.test[index], strict=True):
             letter = "" if parallel else f" {design.spelled('T' if test else 'R')}"
-            cells.append(NONE if np.isnan(value) else show.number(value, 8) + letter)
+            cells.append(NONE if np.isnan(value) else as_given(value) + letter)
         if not parallel:
             cells.append(NONE if np.isnan(ratios[index]) else show.percent(ratios[index]))
         rows.append(Row([*cells, "yes" if subject in endpoint.analysed else "no"]))
@@ -342,7 +379,7 @@ def _individual(endpoint: EndpointView, tables: Tables) -> PrintedTable:
         "l" * len(labels) + "r" * (len(figures) + 1),
         rows,
         f"{design.spelled('T')} is Test and {design.spelled('R')} is Reference; {NONE} marks a "
-        "value that is missing or was left out. Up to eight significant digits are shown."
+        "value that is missing or was left out."
         + " A subject's ratio is that of the geometric means, as analysed."
         * (not parallel),
         "dense",

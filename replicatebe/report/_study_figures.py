@@ -267,7 +267,7 @@ def _outcome(endpoint: EndpointView, one_level: bool) -> str:
     # The criteria that the axis cannot show, where they could explain the verdict.
     for each in printed_criteria(result.evaluation):
         if each.quantity is Quantity.HOWE_BOUND:
-            lines.append(f"{each.name} {each.value}, {each.outcome}")
+            lines.append(f"Howe bound {each.value}, {each.outcome}")
         elif each.quantity is Quantity.SD_RATIO and not each.met:
             lines.append(f"sWT/sWR limit {each.outcome}")
     return "\n".join(lines)

@@ -33,13 +33,18 @@ class EndpointView:
     verdict: Verdict | None
     fit: Fit | None
     fit_level: float = FIT_LEVEL  # of the intervals, if there is no verdict
-    analyte: str = ""  # like the pair, only where a report has several
-    pair: str = ""
+    analyte: str = ""  # only in a run
+    pair: str = ""  # only where there are several
 
     @property
     def name(self) -> str:
         """The response, with what tells it from the others of its report."""
         return " ".join(filter(None, [self.analyte, self.pair, self.result.response]))
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether it is part of a run, whose report has the methods and exclusions once for all."""
+        return bool(self.analyte)
 
     @property
     def level(self) -> float:

@@ -86,14 +86,30 @@ class Subjects:
         square, df = self._one_way(replicate_weights(given))[2]
         return VarianceEstimate(square / 2, df)
 
-    def difference(self) -> Difference:
-        """Estimate T - R from complete subjects."""
+    def _contrast_by_cell(self) -> tuple[Floats, Floats, VarianceEstimate, Ints]:
         weights = self.contrast
-        counts, means, spread = self._one_way(weights)
         taking = weights.any(axis=0)
         first = np.unique(self.cell[taking], return_index=True)[1]
-        group = 0 * first if self.group is None else self.group[taking][first]
-        return mean_contrast(counts, means, spread, group)
+        return *self._one_way(weights), 0 * first if self.group is None else self.group[taking][
+            first
+        ]
+
+    def difference(self) -> Difference:
+        """Estimate T - R from complete subjects."""
+        return mean_contrast(*self._contrast_by_cell())
+
+    def group_weights(self) -> dict[int, float]:
+        """Give each group's share of that estimate, in the first study of the batch."""
+        counts, _, _, group = self._contrast_by_cell()
+        precision = _precisions(counts, group)[1][0]
+        return dict(zip(np.unique(group).tolist(), precision / precision.sum(), strict=True))
+
+
+def _precisions(counts: Floats, group: Ints) -> tuple[Floats, Floats]:
+    """Give each cell's share of its group (cells, groups), and the groups' precisions."""
+    member = group[:, None] == np.unique(group)
+    share = member / member.sum(axis=0)
+    return share, 1 / ((1 / np.where(counts > 0, counts, np.nan)) @ share**2)
 
 
 def mean_contrast(
@@ -103,9 +119,7 @@ def mean_contrast(
 
     Sequences have equal weights, so that periods cancel. Groups count by their precision.
     """
-    member = group[:, None] == np.unique(group)
-    share = member / member.sum(axis=0)  # (cells, groups)
-    precision = 1 / ((1 / np.where(counts > 0, counts, np.nan)) @ share**2)
+    share, precision = _precisions(counts, group)
     total = precision.sum(axis=1) if len(group) else np.full(len(counts), np.nan)
     variance = spread.variance / total
     absent = 0 * variance

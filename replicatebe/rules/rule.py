@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from replicatebe import _checks
+from replicatebe import _format as show
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
 from replicatebe.data.endpoints import KINDS, Endpoint
@@ -15,7 +16,7 @@ from replicatebe.data.profile_checks import Guideline
 from replicatebe.models.choice import COVARIANCES, DF_NAMES, TITLES, WITHIN, Method, choose
 from replicatebe.models.inference import STANDARD_LIMITS
 from replicatebe.rules.estimates import contrast_weights, periods_cancel
-from replicatebe.rules.regulations import REGULATIONS, Regulation
+from replicatebe.rules.regulations import REGULATIONS, USUAL_ALPHA, Regulation
 
 _CHOICES: dict[str, Collection[str]] = {
     "model": TITLES,
@@ -93,6 +94,13 @@ class Rule:
 def _changes(rule: Rule) -> list[str]:
     values = ((field, getattr(rule, field.name)) for field in fields(rule)[1:])
     return [f"{field.name}={value!r}" for field, value in values if value != field.default]
+
+
+def in_words(rule: Rule) -> str:
+    """Name a rule in a sentence, with the limits and the alpha that a protocol has changed."""
+    changes = [f"limits of {show.span(rule.limits)}"] if rule.limits else []
+    changes += [f"an alpha of {rule.alpha:.4g}"] * (rule.alpha != USUAL_ALPHA)
+    return rule.name + (f" with {' and '.join(changes)}" if changes else "")
 
 
 def as_rule(rule: str | Rule) -> Rule:

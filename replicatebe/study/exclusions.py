@@ -19,6 +19,7 @@ from replicatebe.study.keys import amount_of_time, cases, looked_up, mapped, pla
 from replicatebe.study.plan import Departure, ExclusionRules, StudyPlan
 
 _ALIKE = 0.7  # the share of letters from which an event's name may be a misspelling of another
+_STEM = 5  # letters, so that "vomited" is like "vomiting"
 _MARGIN = 1 + 1e-12  # so that a share exactly on its limit stays, whatever binary makes of it
 
 
@@ -105,6 +106,17 @@ def judged_events(
                 f"The event {quoted(name)} in {places(rows)} may be the plan's {quoted(like[0])}. "
                 "Spell it as the plan does, or list it as unrelated under [data.events]."
             )
+    is_early = hours.between(0, max(windows.values(), default=-1))
+    if (
+        others := events.loc[window.isna() & ~names.isin(unrelated) & is_early, "event"]
+        .unique()
+        .tolist()
+    ):
+        message = (
+            "No rule names {events:list}, which came as soon after a dose as the events that "
+            "exclude."
+        )
+        findings.note("other-events", message, events=others)
     return events.assign(
         subject=looked_up(events, dosing, ["id"], "subject"),
         hours=hours,
@@ -114,7 +126,7 @@ def judged_events(
 
 def _are_alike(name: str, planned: str) -> bool:
     words = [name, *name.split()]
-    return planned in name or any(
+    return planned[:_STEM] in name or any(
         SequenceMatcher(None, word, planned).ratio() >= _ALIKE for word in words
     )
 

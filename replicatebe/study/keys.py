@@ -9,7 +9,7 @@ import pandas as pd
 from replicatebe._findings import Findings, listing, quoted
 from replicatebe.data.records import period_number, plain_ids
 from replicatebe.data.times import hours_in, written_time
-from replicatebe.io.cells import BLANK, distinct, folded, number, text
+from replicatebe.io.cells import distinct, folded, number, text
 from replicatebe.study.files import Delivered
 from replicatebe.study.schema import DESIGN_ROLES
 
@@ -44,11 +44,19 @@ def keyed(table: Delivered, time_unit: str, findings: Findings) -> pd.DataFrame:
         ["subject", "period", "analyte", "parameter", "event", *DESIGN_ROLES]
     ):
         rows[role] = mapped(rows[role], text)
-        _require(table, rows, role, rows[role].isin(BLANK), "is empty", "Fill it in", findings)
+        _require(
+            table,
+            rows,
+            role,
+            mapped(rows[role], _is_blank).astype(bool),
+            "is empty",
+            "Fill it in",
+            findings,
+        )
     rows["id"] = mapped(rows["subject"], plain_id)
     if "period" in rows:
         periods = mapped(rows["period"], lambda entry: period_number(text(entry)) or 0)
-        is_strange = (periods == 0) & ~rows["period"].isin(BLANK)
+        is_strange = (periods == 0) & ~mapped(rows["period"], _is_blank).astype(bool)
         _require(
             table,
             rows,
@@ -67,6 +75,11 @@ def keyed(table: Delivered, time_unit: str, findings: Findings) -> pd.DataFrame:
 
         rows["due"] = mapped(rows["nominal_time"], due)
     return rows
+
+
+def _is_blank(label: object) -> bool:
+    """Take a dash or a question mark for a label that is not known."""
+    return not any(map(str.isalnum, text(label)))
 
 
 def _require(

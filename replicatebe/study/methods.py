@@ -9,6 +9,7 @@ from replicatebe._document import Block, Bullets, Heading, Text
 from replicatebe._errors import InputError
 from replicatebe._version import __version__
 from replicatebe.analysis.assessment import said_once
+from replicatebe.analysis.outliers import FENCE
 from replicatebe.data.endpoints import endpoint_named
 from replicatebe.data.potency import MOST_APART
 from replicatebe.models.choice import TITLES
@@ -162,8 +163,8 @@ def _model(rule: Rule, designs: Designs) -> str:
             structure = f", which has {method.structure_name}" if method.structure_name else ""
             where = f"for {_KINDS[kind]} by " if len(designs) > 1 else "by "
             models.append(
-                f"{where}{TITLES[method.model]}{structure}, with {method.df_name} degrees of "
-                "freedom"
+                f"{where}{TITLES[method.model]}{structure}, "
+                f"{'fitted by REML ' * method.mixed}with {method.df_name} degrees of freedom"
             )
     if not models:
         raise InputError(
@@ -243,6 +244,18 @@ def _criteria(rule: Rule, plan: StudyPlan) -> str:
         "applies instead."
         for kind in unsettled
     )
+    if guideline.needs_swr:
+        source = (
+            "the differences between each subject's two Reference values, pooled within sequences"
+            if guideline.fda
+            else "an analysis of variance of the Reference values alone"
+        )
+        sentence += f" sWR comes from {source}."
+    if guideline.upper_cap:
+        sentence += (
+            f" Subjects whose studentized residual lies over {FENCE:g} interquartile ranges beyond "
+            "the quartiles stay in it, and are left out in a sensitivity analysis."
+        )
     decimals = "one decimal" if guideline.decimals == 1 else "two decimals"
     alpha = f" Before adjustment, the one-sided alpha is {rule.alpha:g}." * bool(is_adjusted)
     return f"{sentence} Percentages are rounded to {decimals} ({guideline.title}).{alpha}"

@@ -74,7 +74,7 @@ class Study:
         deciding = {
             name: v.reservations for name, v in self.verdicts.items() if v.passed is not None
         }
-        return tuple(said_once(deciding))
+        return tuple(said_once(deciding, self._parts))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -82,7 +82,7 @@ class Study:
         by_name = {name: verdict.warnings for name, verdict in self.verdicts.items()}
         if self.stages is not None:
             by_name |= {name: each.warnings for name, each in self.stages.endpoints.items()}
-        return tuple(said_once(by_name))
+        return tuple(said_once(by_name, self._parts))
 
     @property
     def reconciliation(self) -> tuple[Finding, ...]:
@@ -245,6 +245,12 @@ class Study:
 
     def __repr__(self) -> str:
         return self.summary()
+
+    @property
+    def _parts(self) -> dict[str, list[str]]:
+        return {
+            whose: [f"{whose} {name}" for name in each] for whose, each in self.assessments.items()
+        }
 
     @property
     def _by_pair(self) -> dict[Pair, list[Verdict]]:

@@ -11,7 +11,7 @@ import pytest
 from docx.oxml.ns import qn
 
 import replicatebe as rbe
-from replicatebe._document import NONE, PrintedTable, as_text
+from replicatebe._document import NONE, PrintedTable, as_filed, as_text
 from replicatebe.filing.dossier.layouts import UNKNOWN
 from replicatebe.filing.dossier.writing import dossier_page
 
@@ -189,7 +189,7 @@ def rows(table):
 
 
 def words(study, regulator):
-    page = dossier_page([study], regulator)
+    page = as_filed(dossier_page([study], regulator))
     return " ".join(as_text([*page.opening, *page.sections]).split())
 
 

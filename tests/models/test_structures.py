@@ -44,7 +44,8 @@ def test_each_structure_reaches_the_optimum_of_a_dense_search(data, covariance, 
     fit = rbe.fit(data, "PK", covariance=covariance, within=within)
     assert fit.m2reml == pytest.approx(best.fun, abs=1e-6)  # the simplex's own precision
     assert fit.m2reml == pytest.approx(model.evaluate(five(fit))[0], abs=1e-9)
-    assert covariance in fit.summary() or within in fit.summary()
+    title = fit.summary().splitlines()[0].lower()
+    assert (covariance in title, "one within" in title) == (covariance != "csh", within == "common")
 
 
 def test_linear_kenward_roger_follows_the_papers_matrices(data):

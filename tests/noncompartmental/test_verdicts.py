@@ -37,7 +37,7 @@ def test_a_predose_value_is_a_reservation_until_its_omit_is_added(data):
     assert '--omit "7:3=pre-dose value above 5% of Cmax"' in reservation
     deleted = rbe.assess(rbe.nca(data[~profile(data, 7, 3)]), RULES)
     others = result["Cmax"].sensitivity.set_index("reading")
-    assert others.loc["with the exclusions that the texts ask for", "ratio"] == pytest.approx(
+    assert others.loc["with the exclusions that the guidelines ask for", "ratio"] == pytest.approx(
         deleted["Cmax"].ratio
     )
     for settled in rbe.assess(pk, RULES, omit=omit), rbe.assess(rbe.nca(data, omit=omit), RULES):

@@ -66,7 +66,11 @@ def test_fdas_scaled_branch_shows_no_limits_for_the_interval(shown, assessment):
     verdict = assessment["Cmax"]
     report = shown(verdict)
     assert report.by_label("results")["Cmax"][-2] == f"Howe bound {verdict.howe_bound:#.4g}"
-    assert report.by_label("criteria")["Howe bound"] == [f"{verdict.howe_bound:#.4g}", "≤ 0", "met"]
+    assert report.by_label("criteria")["95% upper confidence bound (Howe)"] == [
+        f"{verdict.howe_bound:#.4g}",
+        "≤ 0",
+        "met",
+    ]
     forest = report.plot_texts("forest")
     assert "90% CI, no criterion" in forest
     assert "Limits for the interval" not in forest

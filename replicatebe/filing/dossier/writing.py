@@ -1,9 +1,7 @@
 """From runs to one document: each study's outcome, and then the regulator's tables."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from replicatebe import _checks
@@ -11,7 +9,6 @@ from replicatebe import _format as show
 from replicatebe._document import NONE, Block, Bullets, Document, PrintedTable, Row, Section, Text
 from replicatebe._errors import InputError
 from replicatebe._files import REPORT_ENDINGS, output_path, write_whole
-from replicatebe._findings import Finding, Severity
 from replicatebe.analysis.assessment import said_once, still_unassessed
 from replicatebe.analysis.explanations import printed_criteria
 from replicatebe.analysis.verdict import Verdict, outcome
@@ -127,10 +124,7 @@ def _outcome(run: Sequence[Panel]) -> Iterator[Block]:
     headline, explanation = study.finding
     more = [explanation] if has_pairs else still_unassessed(list(results.values()))
     yield Text(" ".join([f"{headline}.", *more]))
-    reserved = {
-        name: [_as_filed(f) for f in each.findings if f.severity is Severity.RESERVATION]
-        for name, each in deciding.items()
-    }
+    reserved = {name: each.reservations for name, each in deciding.items()}
     yield Bullets(said_once(reserved), "Reservations")
     foreign = [name for name, each in deciding.items() if each.rule.name not in template.rules]
     if foreign:
@@ -181,10 +175,3 @@ def _criteria(result: Verdict | Tested) -> Iterator[str]:
         yield f"CVwR {show.percent(result.cv_wr)}"
     for each in printed_criteria(result.evaluation):
         yield f"{show.capitalised(each.name)} {each.value} ({each.condition}): {each.outcome}"
-
-
-def _as_filed(finding: Finding) -> str:
-    """Word a finding without its advice on which option to give, which is not for a regulator."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", finding.template)
-    kept = [each for each in sentences if ":--" not in each and "(--" not in each]
-    return replace(finding, template=" ".join(kept or sentences)).message

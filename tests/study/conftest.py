@@ -1,0 +1,7 @@
+import pytest
+from planned import Delivery
+
+
+@pytest.fixture
+def delivery(tmp_path):
+    return Delivery(tmp_path)
