@@ -8,6 +8,7 @@ from pathlib import Path
 from replicatebe import _checks
 from replicatebe._errors import InputError
 from replicatebe.filing import folder
+from replicatebe.filing.check_programs import check_files
 from replicatebe.filing.data_files import data_files
 from replicatebe.report._rendering import check_template, rendered
 from replicatebe.report._run import run_page
@@ -81,6 +82,7 @@ def _contents(study: Study, template: FilePath | None) -> tuple[dict[str, bytes]
         folder.RESULTS: json.dumps(study.to_dict(), indent=1, allow_nan=False).encode() + b"\n",
         **{f"report{ending}": content for ending, content in reports.items()},
         **{f"data/{name}": content for name, content in data_files(study).items()},
+        **{f"check/{name}": content for name, content in check_files(study).items()},
     }
     # The host and its folders stay out of what is handed on.
     software = {

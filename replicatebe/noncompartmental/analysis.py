@@ -195,7 +195,7 @@ def nca(
             ),
             restored=restored,
             measured=listings.measured_samples(samples),
-            has_ranges=bool((~np.isnan(by_profile.slope_ranges)).any()),
+            slope_ranges=by_profile.slope_ranges,
             findings=tuple(findings),
             originals=editable,
         ),

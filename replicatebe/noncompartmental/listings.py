@@ -23,12 +23,19 @@ class Measured(NamedTuple):
     time: Floats
     concentration: Floats  # NaN if it was lost, and 0 if below the limit
     below_limit: Bools
+    left_out: Bools  # it has a value, which a flag or a fault keeps from its profile
+    off_slope: Bools  # the user keeps it out of the terminal slope
 
 
 def measured_samples(samples: Samples) -> Measured:
     """Give the rows that are samples of a profile, with or without a value."""
     profile, clock, entries = samples.profiles.of_row, samples.clock, samples.concentrations
-    columns = profile, clock.nominal, clock.time, entries.values, entries.below_limit
+    left_out, off_slope = ~np.isnan(entries.values), np.zeros(len(profile), bool)
+    left_out[samples.rows] = False
+    if samples.curves.off_slope is not None:
+        off_slope[samples.rows] = samples.curves.off_slope
+    values = entries.values, entries.below_limit, left_out, off_slope
+    columns = profile, clock.nominal, clock.time, *values
     rows = samples.is_sample & (profile >= 0)
     return Measured._make(columns if rows.all() else (column[rows] for column in columns))
 

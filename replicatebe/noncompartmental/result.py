@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from replicatebe import _format as show
+from replicatebe._arrays import Floats
 from replicatebe._document import NONE, Bullets, PrintedTable, Row, Text, as_text
 from replicatebe._errors import InputError
 from replicatebe._findings import (
@@ -52,7 +53,7 @@ class Computed:
     annotations: Annotations
     restored: Restored | None
     measured: Measured
-    has_ranges: bool  # for slopes, from the user or from the table
+    slope_ranges: Floats  # (profiles, 2) from the user or from the table; NaN for the best fit
     findings: tuple[Finding, ...]  # of the reading
     originals: Mapping[str, Any]  # of the result's members that can be edited
 
@@ -237,7 +238,8 @@ def method_sentences(result: NCA) -> list[str]:
     settings, excludes = result.settings, bool(result.options.get("slope_exclude"))
     is_unchecked = settings.tau is None and "coverage" not in result.checks_made
     unchecked = ["Beside a truncated area, coverage of AUCINF is not checked."] * is_unchecked
-    return method_of(settings, result._computed.has_ranges, excludes) + unchecked
+    has_ranges = not np.isnan(result._computed.slope_ranges).all()
+    return method_of(settings, has_ranges, excludes) + unchecked
 
 
 def reading_sentences(result: NCA) -> list[str]:
