@@ -15,6 +15,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         named_index = any(name is not None for name in value.index.names)
         return plain(value.reset_index(drop=not named_index).to_dict("records"))
+    if hasattr(value, "_entries"):  # a result within a result does not repeat the version
+        return value._entries()
     if hasattr(value, "to_dict"):
         return plain(value.to_dict())
     if dataclasses.is_dataclass(value):

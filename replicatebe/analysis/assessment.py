@@ -8,13 +8,14 @@ from typing import Any, Unpack
 import pandas as pd
 
 from replicatebe import _format as show
-from replicatebe._document import NONE, Block, Bullets, PrintedTable, Row, Section, Text, as_text
+from replicatebe._document import NONE, Block, Bullets, PrintedTable, Row, Section, Text
 from replicatebe._errors import all_or_faults
 from replicatebe._findings import Finding, Severity, each_once, messages
 from replicatebe._plain import plain
+from replicatebe._result import BaseResult
+from replicatebe.analysis.describe import TREATMENTS, nca_entry
 from replicatebe.analysis.descriptive import TmaxComparison, compare_tmax
 from replicatebe.analysis.explanations import deciding_criterion
-from replicatebe.analysis.fit import TREATMENTS
 from replicatebe.analysis.plan import AnalysisPlan, read_dataset
 from replicatebe.analysis.reservations import (
     Judged,
@@ -26,10 +27,13 @@ from replicatebe.analysis.reservations import (
     unassessed,
 )
 from replicatebe.analysis.verdict import (
+    DATA,
     READING,
     STUDY,
     Verdict,
+    attention,
     decision_blocks,
+    essentials,
     judge,
     outcome,
     remarks_on,
@@ -43,10 +47,11 @@ from replicatebe.rules.rule import Rule, in_words, regulation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assessment(Mapping[str, Verdict]):
+class Assessment(BaseResult, Mapping[str, Verdict]):
     """Each endpoint's verdict, by its name."""
 
     _verdicts: dict[str, Verdict]
+    _detail = "each criterion and the sensitivity analyses"
 
     @property
     def passed(self) -> bool:
@@ -88,33 +93,43 @@ class Assessment(Mapping[str, Verdict]):
         columns += ["cv_wr", "scaled", "passed"]
         return pd.DataFrame(rows, pd.Index(list(self), name="response"), columns)
 
-    def summary(self) -> str:
-        """Explain every verdict, and say once what the endpoints share."""
+    def _blocks(self, verbose: bool) -> Iterator[Block | Section]:
         verdicts = list(self.values())
+        named = {verdict.response: verdict for verdict in verdicts}
+        yield opening(headline(verdicts), outcomes(self, verbose))
+        yield endpoint_table(named)
+        yield scaling(named)
+        yield from attention(
+            said_once({name: verdict.reservations for name, verdict in named.items()}),
+            said_once(
+                {
+                    name: [text for text in v.warnings if text not in self.reservations]
+                    for name, v in named.items()
+                }
+            ),
+        )
+        if not verbose:
+            yield Bullets(said_once({name: essentials(v) for name, v in named.items()}), DATA)
+            return
         remarks = list(map(remarks_on, verdicts))
         shared = {
             title: [text for text in texts if all(text in each[title] for each in remarks)]
             for title, texts in remarks[0].items()
         }
-        blocks: list[Block | Section] = [
-            Text(f"{headline(verdicts)}.\n{outcomes(self)}"),
-            endpoint_table({verdict.response: verdict for verdict in verdicts}),
-            tmax_table({"": self}),
-            Bullets(said_once({v.response: v.reservations for v in verdicts}), "Reservations"),
-            *(Bullets(texts, title) for title, texts in shared.items()),
-        ]
+        yield tmax_table({"": self})
+        yield from (Bullets(texts, title) for title, texts in shared.items())
         for verdict, each in zip(verdicts, remarks, strict=True):
             rest = {
                 title: [t for t in texts if t not in shared[title]] for title, texts in each.items()
             }
             rest = {"Subjects and values": rest.pop(STUDY) + rest.pop(READING), **rest}
             lists = (Bullets(texts, title) for title, texts in rest.items())
-            blocks.append(Section(title_of(verdict), [*decision_blocks(verdict), *lists]))
-        return as_text(blocks)
+            yield Section(title_of(verdict), [*decision_blocks(verdict), *lists])
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the assessment as plain JSON types."""
-        endpoints = {name: verdict.to_dict() for name, verdict in self.items()}
+    def _provenance(self) -> dict[str, Any]:
+        return super()._provenance() | nca_entry(next(iter(self.values())).evaluation.study)
+
+    def _entries(self) -> dict[str, Any]:
         return {
             "passed": self.passed,
             "shown": self.shown,
@@ -122,7 +137,7 @@ class Assessment(Mapping[str, Verdict]):
             "warnings": list(self.warnings),
             "findings": plain(self.findings),
             "tmax": plain(self.tmax),
-            "endpoints": endpoints,
+            "endpoints": plain(self._verdicts),
         }
 
     def __getitem__(self, response: str) -> Verdict:
@@ -137,9 +152,6 @@ class Assessment(Mapping[str, Verdict]):
     def __bool__(self) -> bool:
         # Or else `if assess(...)` would pass every study, as any mapping with entries is true.
         return self.passed
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 def assess(
@@ -198,14 +210,22 @@ def headline(verdicts: Sequence[Judged]) -> str:
     return f"The criteria are met for {names}{reserved}"
 
 
-def outcomes(verdicts: Mapping[str, Verdict]) -> str:
-    """Give the sentences that go with the headline, with each verdict under its key."""
+def opening(finding: str, explanation: str) -> Text:
+    """Open a printout."""
+    return Text(f"{finding}.\n{explanation}".strip())
+
+
+def outcomes(verdicts: Mapping[str, Verdict], verbose: bool = True) -> str:
+    """Give the sentences that go with the headline, with each verdict under its key.
+
+    Unless verbose, leave out what the table of endpoints says too.
+    """
     decided = [
         f"{name} {'passes' if verdict.passed else 'fails'} under {in_words(verdict.rule)}"
         for name, verdict in verdicts.items()
-        if verdict.passed is not None
+        if verdict.passed is not None and (verbose or in_words(verdict.rule) != verdict.rule.name)
     ]
-    described = [name for name, verdict in verdicts.items() if verdict.passed is None]
+    described = [name for name, verdict in verdicts.items() if verdict.passed is None and verbose]
     sentences = [f"{'; '.join(decided)}."] * bool(decided)
     sentences += [f"There is no verdict on {show.joined(described)}."] if described else []
     return " ".join([*sentences, *still_unassessed(list(verdicts.values()))])
@@ -274,6 +294,16 @@ def endpoint_table(verdicts: Mapping[str, Verdict]) -> PrintedTable:
     header = [titles.get(heading, heading) for heading in cells]
     note = UNCORRECTED_NOTE * (len(named) > len(verdicts))
     return PrintedTable("results", "", header, "l" * len(header), rows, note)
+
+
+def scaling(verdicts: Mapping[str, Verdict]) -> Text:
+    """Name the endpoints that took a scaled branch, and spell out Howe's bound if one has it."""
+    scaled = {name: verdict for name, verdict in verdicts.items() if verdict.scaled}
+    bounded = [verdict for verdict in scaled.values() if verdict.howe_bound is not None]
+    levels = {f"{100 * (1 - verdict.rule.alpha):.4g}% " for verdict in bounded}
+    level = levels.pop() if len(levels) == 1 else ""
+    howe = f" The {level}upper confidence bound (Howe) must not exceed 0." * bool(bounded)
+    return Text(f"Reference-scaled: {', '.join(scaled)}.{howe}" * bool(scaled))
 
 
 UNCORRECTED_NOTE = "The corrected analysis decides; the uncorrected one is given beside it."

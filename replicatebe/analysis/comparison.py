@@ -6,31 +6,36 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from replicatebe._document import Block, Bullets, Text, as_text
+from replicatebe._document import Block, Bullets
 from replicatebe._errors import InputError
 from replicatebe._findings import Finding, each_once, option
+from replicatebe._plain import plain
+from replicatebe._result import BaseResult
 from replicatebe.analysis.assessment import (
     Assessment,
     endpoint_table,
+    opening,
     said_once,
+    scaling,
     tmax_table,
 )
 from replicatebe.analysis.family import Family, Pair
 from replicatebe.analysis.pairwise import assess_pairs
 from replicatebe.analysis.plan import AnalysisPlan, read_dataset
-from replicatebe.analysis.verdict import Verdict
+from replicatebe.analysis.verdict import DATA, Verdict, attention, essentials
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.source import Frame
 from replicatebe.rules.rule import Rule
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Mapping[Pair, Assessment]):
+class Comparison(BaseResult, Mapping[Pair, Assessment]):
     """Each pair's assessment, by the labels of its Test and its Reference."""
 
     family: Family
     plan: AnalysisPlan  # with the rules as they were given, before any adjustment
     _assessments: dict[Pair, Assessment]
+    _detail = "Tmax and the notes on each pair"
 
     @property
     def multiplicity(self) -> str:
@@ -75,32 +80,32 @@ class Comparison(Mapping[Pair, Assessment]):
         }
         return pd.concat(tables, names=["test", "reference"])
 
-    def summary(self) -> str:
+    def _blocks(self, verbose: bool) -> Iterator[Block]:
         """Give the outcome and the figures of every pair. Each pair's own summary has the rest."""
         verdicts = {f"{pair} {name}": each[name] for pair, each in self.items() for name in each}
         pairs = {str(pair): [f"{pair} {name}" for name in each] for pair, each in self.items()}
-        notes = said_once({name: verdict.notes for name, verdict in verdicts.items()}, pairs)
-        blocks: list[Block] = [
-            Text(
-                f"{self.family.headline(self.verdicts)}.\n{self.family.explanation(self.verdicts)}"
-            ),
-            endpoint_table(verdicts),
-            tmax_table({str(pair): each for pair, each in self.items()}),
-            Bullets(self.reservations, "Reservations"),
-            Bullets([text for text in self.warnings if text not in self.reservations], "Warnings"),
-            Bullets(notes, "Notes"),
-        ]
-        return as_text(blocks)
+        yield opening(self.family.headline(self.verdicts), self.family.explanation(self.verdicts))
+        yield endpoint_table(verdicts)
+        yield scaling(verdicts)
+        yield from attention(self.reservations, self.warnings)
+        yield Bullets(said_once({name: essentials(v) for name, v in verdicts.items()}, pairs), DATA)
+        if verbose:
+            yield tmax_table({str(pair): each for pair, each in self.items()})
+            yield Bullets(
+                said_once({name: v.notes for name, v in verdicts.items()}, pairs), "Notes"
+            )
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the comparison as plain JSON types."""
+    def _provenance(self) -> dict[str, Any]:
+        return next(iter(self.values()))._provenance()
+
+    def _entries(self) -> dict[str, Any]:
         return {
             "passed": self.passed,
             "shown": self.shown,
             "multiplicity": self.multiplicity,
             "reservations": list(self.reservations),
             "warnings": list(self.warnings),
-            "pairs": [pair._asdict() | each.to_dict() for pair, each in self.items()],
+            "pairs": [pair._asdict() | plain(each) for pair, each in self.items()],
         }
 
     def __getitem__(self, pair: object) -> Assessment:
@@ -114,9 +119,6 @@ class Comparison(Mapping[Pair, Assessment]):
 
     def __bool__(self) -> bool:
         return self.passed
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 def compare(

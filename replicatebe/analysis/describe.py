@@ -1,12 +1,14 @@
 """A study and its fit in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from replicatebe._findings import Finding, note, option, warning
-from replicatebe.data.analysis_set import AnalysisSet, Design, Reading
+from replicatebe._plain import plain
+from replicatebe.data.analysis_set import AnalysisSet, Design, Exclusion, Reading
 from replicatebe.data.scale import BASE_NAMES
 from replicatebe.engine.solution import METHOD_B, Status
 from replicatebe.models.estimates import Components, Outcome
@@ -21,7 +23,9 @@ KENWARD_ROGER = (
     "SAS's form of the adjustment depends on how G is written, and breaks down as the "
     f"correlation nears +1 or -1. Use {option('df', 'kenward-roger-linear')}, or Satterthwaite's."
 )
-_TREATMENTS = ("Test", "Reference")
+TREATMENTS = {"T": "Test", "R": "Reference"}
+# The notes that tell which rows were set aside, or how they became Test and Reference.
+_ESSENTIAL_NOTES = ("rows-chosen", "other-treatment", "treatments-derived", "potency")
 
 
 def design_line(design: Design) -> str:
@@ -77,13 +81,46 @@ def reading_sentences(reading: Reading) -> list[str]:
         *reading.notes,
         *omission_sentences(reading),
     ]
+    return sentences + _left_out(reading.excluded)
+
+
+def ratio_sentence(test: str, reference: str) -> str:
+    """Say which label was taken as Test, and which as Reference."""
+    return f"T/R is the geometric mean ratio of Test ({test!r}) to Reference ({reference!r})."
+
+
+def essentials(study: AnalysisSet) -> list[str]:
+    """Say what a short printout must: the design, which label is which, and what was left out."""
+    reading = study.reading
+    named = {
+        (each.subject, each.period)
+        for each in reading.omitted
+        if each.endpoint in (None, study.endpoint.parameter)
+    }
+    others = [e for e in reading.excluded if not named & {(e.subject, e.period), (e.subject, None)}]
+    return [
+        f"{design_line(study.design)}.",
+        ratio_sentence(reading.test, reading.reference),
+        *(each.message for each in reading.findings if each.code in _ESSENTIAL_NOTES),
+        *omission_sentences(reading),
+        *_left_out(others),
+    ]
+
+
+def _left_out(values: Iterable[Exclusion]) -> list[str]:
     rows: dict[str, list[str]] = {}
-    for value in reading.excluded:
+    for value in values:
         rows.setdefault(value.reason, []).append(value.row)
-    return sentences + [
+    return [
         f"Left out ({reason}): row{'s' * (len(names) > 1)} {listed(names)}."
         for reason, names in rows.items()
     ]
+
+
+def nca_entry(study: AnalysisSet) -> dict[str, Any]:
+    """Give for JSON the settings of the NCA that computed the values, if one did."""
+    source: Any = study.origin.concentrations
+    return {} if source is None else {"nca": plain(source.settings)}
 
 
 def values_table(study: AnalysisSet) -> pd.DataFrame:
@@ -125,7 +162,9 @@ def fit_findings(outcome: Outcome) -> Iterator[Finding]:
 def _component_notes(components: Components) -> Iterator[Finding]:
     """Say what is not identified, and what lies on or beyond the boundary."""
     once = " or ".join(
-        name for treatment, name in enumerate(_TREATMENTS) if not components.replicated[treatment]
+        name
+        for treatment, name in enumerate(TREATMENTS.values())
+        if not components.replicated[treatment]
     )
     if not all(components.separable):
         yield note(
@@ -168,7 +207,7 @@ def _edges(components: Components) -> list[str]:
     solution = components.solution
     edges = [
         f"the within-subject variance of {name} is zero"
-        for name, gone in zip(_TREATMENTS, solution.vanished, strict=True)
+        for name, gone in zip(TREATMENTS.values(), solution.vanished, strict=True)
         if gone
     ]
     if solution.singular and not solution.between.all():

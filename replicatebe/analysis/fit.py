@@ -14,21 +14,16 @@ from numpy.typing import ArrayLike
 from replicatebe import _checks
 from replicatebe import _format as show
 from replicatebe._document import (
-    NONE,
     Block,
     Bullets,
-    ColumnFormat,
-    PrintedTable,
-    Row,
     Text,
-    amount,
-    as_text,
-    printed,
 )
 from replicatebe._errors import ConvergenceError, ConvergenceWarning, InputError
 from replicatebe._findings import Finding, notes_in, warnings_in
 from replicatebe._plain import public_fields
+from replicatebe._result import BaseResult
 from replicatebe.analysis import describe
+from replicatebe.analysis.model_tables import coefficient_table, model_tables, variance_table
 from replicatebe.analysis.plan import prepare
 from replicatebe.data.analysis_set import Design, Reading
 from replicatebe.data.options import StudyOptions
@@ -36,17 +31,14 @@ from replicatebe.data.selection import explaining_refusals
 from replicatebe.data.source import Frame
 from replicatebe.models.anova import anova_table, fit_anova, fit_parallel
 from replicatebe.models.choice import Method, choose
-from replicatebe.models.estimates import Contrast, Outcome, Variances, optional_cv
+from replicatebe.models.estimates import Contrast, Outcome, Variances
 from replicatebe.models.inference import STANDARD_LIMITS, Difference, Tost, two_one_sided_tests
 from replicatebe.models.matrices import ModelMatrices
 from replicatebe.models.mixed import FEWEST_DF, fit_mixed
 
-TREATMENTS = {"T": "Test", "R": "Reference"}
-_LOGS = "{:.6f}".format
-
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Fit:
+class Fit(BaseResult):
     """A model fitted to one endpoint. Estimates are natural logs, and ratios are fractions."""
 
     response: str
@@ -70,6 +62,7 @@ class Fit:
     design: Design
     reading: Reading
     _outcome: Outcome
+    _detail = "the least-squares means, the tests and the fixed effects"
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
@@ -182,36 +175,18 @@ class Fit:
         table["residual"] = table["observed"] - table["fitted"]
         return table.assign(predicted=predicted + matrices.shift[-1], studentized=studentized)
 
-    def summary(self, level: float = 0.90) -> str:
-        """Describe the fit in full."""
-        inverse = f"{show.percent(self.inverse_ratio)}, {show.level_name(level)} "
-        figures = [
-            f"Ratio R/T  {inverse}{show.span(self.ci(level, inverse=True))}",
-            f"log T - log R  {self.estimate:.6f}, SE {self.se:.6f}",
-            *([repr(self.tost())] if self.converged else []),
-        ]
-        columns: list[ColumnFormat] = [
-            ("effect", "Effect", None), ("estimate", "Estimate", _LOGS), ("se", "SE", _LOGS),
-            ("df", "df", show.degrees), ("t", "t", "{:.4f}".format), ("pvalue", "p", show.pvalue),
-        ]  # fmt: skip
-        return as_text(
-            [
-                *self._opening(level, *figures),
-                *model_tables(self, self.response, level),
-                printed(
-                    "coefficients",
-                    f"Fixed effects: {self.fixed}",
-                    self.coefficients.reset_index(),
-                    columns,
-                ),
-                Bullets(self.notes, "Notes"),
-                Bullets(describe.reading_sentences(self.reading), "How the table was read"),
-                Bullets(self.warnings, "Warnings"),
-            ]
-        )
+    def summary(self, level: float = 0.90, *, verbose: bool = True) -> str:
+        """Describe the fit in full, or with verbose=False as briefly as `print` does."""
+        return self._text(self._blocks(verbose, level), verbose)
 
     def to_dict(self, level: float = 0.90) -> dict[str, Any]:
         """Give the fit as plain JSON types, under the names of its attributes and methods."""
+        return self._provenance() | self._entries(level)
+
+    def _provenance(self) -> dict[str, Any]:
+        return super()._provenance() | describe.nca_entry(self.matrices.study)
+
+    def _entries(self, level: float = 0.90) -> dict[str, Any]:
         return public_fields(
             self,
             findings=self.findings,
@@ -233,25 +208,37 @@ class Fit:
         """The model with its structure and degrees of freedom."""
         return Method(self.model, self.df_method, self.covariance, self.within)
 
-    def _opening(self, level: float, *figures: str) -> Iterator[Block]:
+    def _blocks(self, verbose: bool, level: float = 0.90) -> Iterator[Block]:
         title = f"{self.response} by {self.method.title}" + ": NOT CONVERGED" * (not self.converged)
-        yield Text(
-            f"{title}\n{describe.source_line(self.reading)}\n{describe.design_line(self.design)}"
-        )
         ratio = (
             f"Ratio T/R  {show.percent(self.ratio)}, {show.level_name(level)} "
             f"{show.span(self.ci(level))}, df {show.degrees(self.df)} ({self.method.df_name})"
         )
+        if not verbose:
+            yield from (Text(title), Text(ratio), Bullets(self.warnings, "Warnings"))
+            yield variance_table(self, self.response)
+            yield Bullets(describe.essentials(self.matrices.study), "Data")
+            return
+        yield Text(
+            f"{title}\n{describe.source_line(self.reading)}\n{describe.design_line(self.design)}"
+        )
+        inverse = f"{show.percent(self.inverse_ratio)}, {show.level_name(level)} "
+        figures = [
+            f"Ratio R/T  {inverse}{show.span(self.ci(level, inverse=True))}",
+            f"log T - log R  {self.estimate:.6f}, SE {self.se:.6f}",
+            *([repr(self.tost())] if self.converged else []),
+        ]
         yield Text("\n".join([ratio, *figures]))
+        yield Bullets(self.warnings, "Warnings")
         if self.m2reml is not None:
             ending = describe.ending(self.converged, self.boundary, self.iterations, self.gradient)
             yield Text(
                 f"-2 REML {self.m2reml:.4f}, AIC {self.aic:.4f}, BIC {self.bic:.4f}\n{ending}"
             )
-
-    def __repr__(self) -> str:
-        notes = Bullets([*describe.omission_sentences(self.reading), *self.notes], "Notes")
-        return as_text([*self._opening(0.90), notes, Bullets(self.warnings, "Warnings")])
+        yield from model_tables(self, self.response, level)
+        yield coefficient_table(self)
+        yield Bullets(self.notes, "Notes")
+        yield Bullets(describe.reading_sentences(self.reading), "How the table was read")
 
 
 def fit(
@@ -342,82 +329,3 @@ def fit_matrices(matrices: ModelMatrices, method: Method, optimizer: str = "newt
         reading=study.reading,
         _outcome=outcome,
     )
-
-
-def model_tables(fit: Fit, name: str, level: float) -> Iterator[PrintedTable]:
-    """Tabulate the least-squares means, the variances and the tests, each captioned with a name."""
-    means = fit.lsmeans(level=level).reset_index().sort_values("treatment", ascending=False)
-    yield printed(
-        "lsmeans",
-        f"{name}: geometric least-squares means, with their {show.level_name(level)}",
-        means.assign(treatment=means["treatment"].map(TREATMENTS)),
-        [
-            ("treatment", "Treatment", None),
-            ("geometric_mean", "Geometric mean", amount),
-            ("lower", "Lower", amount),
-            ("upper", "Upper", amount),
-            ("estimate", "Mean of logs", _LOGS),
-            ("se", "SE", _LOGS),
-            ("df", "df", show.degrees),
-        ],
-    )
-    yield _variances(name, fit)
-    tests: list[ColumnFormat] = [("f", "F", "{:.4f}".format), ("pvalue", "p", show.pvalue)]
-    if has_anova := fit.model in ("A", "pooled"):
-        key, caption = "anova", "analysis of variance of the logs, with type III sums of squares"
-        middle: list[ColumnFormat] = [
-            ("df", "df", show.degrees),
-            ("sum_of_squares", "Sum of squares", _LOGS),
-            ("mean_square", "Mean square", _LOGS),
-        ]
-    else:
-        key, caption = "type3", "type III tests of the fixed effects"
-        middle = [
-            ("df_numerator", "Numerator df", show.degrees),
-            ("df", "Denominator df", show.degrees),
-        ]
-    note = "Effects between subjects are tested against subjects." * (fit.model == "A")
-    if fit.model == "A" and fit.design.missing:
-        tests.append(("pvalue_random", "p, synthesized", show.pvalue))
-        note += " The last column uses an error term from expected mean squares, as SAS's RANDOM."
-    columns: list[ColumnFormat] = [("effect", "Effect", None), *middle, *tests]
-    yield printed(
-        key,
-        f"{name}: {caption}",
-        (fit.anova() if has_anova else fit.type3()).reset_index(),
-        columns,
-        note,
-    )
-
-
-def _variances(name: str, fit: Fit) -> PrintedTable:
-    v, rows = fit.variances, []
-    for title, test, reference in [
-        ("Within subjects", v.within_test, v.within_reference),
-        ("Between subjects", v.between_test, v.between_reference),
-        ("Total", v.total_test, v.total_reference),
-    ]:
-        if test is None and reference is None:
-            continue
-        shared = fit.model in ("A", "B", "pooled")
-        parts = {"both treatments": test} if shared else {"Test": test, "Reference": reference}
-        for whose, variance in parts.items():
-            cv = NONE if variance is None else show.percent(optional_cv(variance))
-            rows.append(Row((f"{title}, {whose}", _six_decimals(variance), cv)))
-    if fit.model == "C":
-        rows += [
-            Row(("Covariance of Test and Reference", _six_decimals(v.covariance), NONE)),
-            Row(("Correlation of Test and Reference", _six_decimals(v.rho), NONE)),
-            Row(("Subject by formulation", _six_decimals(v.interaction), NONE)),
-        ]
-    return PrintedTable(
-        "variances",
-        f"{name}: variance components of the logs",
-        ("Component", "Estimate", "CV"),
-        "lrr",
-        rows,
-    )
-
-
-def _six_decimals(value: float | None) -> str:
-    return show.NOT_ESTIMABLE if value is None else f"{value:.6f}"

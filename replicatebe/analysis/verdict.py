@@ -12,11 +12,12 @@ import pandas as pd
 
 from replicatebe import _checks
 from replicatebe import _format as show
-from replicatebe._document import NONE, Block, Bullets, PrintedTable, Row, Text, as_text
+from replicatebe._document import NONE, Block, Bullets, PrintedTable, Row, Text
 from replicatebe._errors import InputError
 from replicatebe._findings import Finding, Severity, each_once, messages, notes_in, warnings_in
 from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
+from replicatebe._result import BaseResult
 from replicatebe.analysis import describe, explanations
 from replicatebe.analysis.evaluation import ESTIMATES, Evaluation, evaluate
 from replicatebe.analysis.fit import Fit
@@ -53,11 +54,11 @@ from replicatebe.rules.rule import Rule, for_endpoint, regulation
 if TYPE_CHECKING:
     from replicatebe.planning.consumer_risk import ConsumerRisk
 
-STUDY, READING = "Study", "How the table was read"  # headings
+STUDY, READING, DATA = "Study", "How the table was read", "Data"  # headings
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Verdict:
+class Verdict(BaseResult):
     """A rule's decision on one endpoint, and what it rests on. Ratios and CVs are fractions."""
 
     response: str
@@ -97,6 +98,7 @@ class Verdict:
     notes: tuple[str, ...]  # of the model and the rule
     warnings: tuple[str, ...]
     evaluation: Evaluation = field(repr=False)  # the working, for the reports
+    _detail = "the sensitivity analyses and the working"
 
     @property
     def reservations(self) -> tuple[str, ...]:
@@ -133,21 +135,25 @@ class Verdict:
 
         return consumer_risk(self.evaluation, nominal, precision, seed, executor)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the verdict as plain JSON types, under the names of its attributes."""
+    def _entries(self) -> dict[str, Any]:
         return public_fields(self, reservations=self.reservations, level=self.level, ci=self.ci())
 
-    def summary(self) -> str:
-        """Explain the verdict."""
-        reserved = Bullets(self.reservations, "Reservations")
-        remarks = (Bullets(sentences, title) for title, sentences in remarks_on(self).items())
-        return as_text([Text(title_of(self)), reserved, *decision_blocks(self), *remarks])
+    def _provenance(self) -> dict[str, Any]:
+        return super()._provenance() | describe.nca_entry(self.evaluation.study)
+
+    def _blocks(self, verbose: bool) -> Iterator[Block]:
+        yield Text(title_of(self))
+        if not verbose:
+            yield from (_ratio_line(self), printed_criteria_table(self, self.response))
+        yield from attention(self.reservations, self.warnings)
+        if verbose:
+            yield from decision_blocks(self)
+            yield from (Bullets(sentences, title) for title, sentences in remarks_on(self).items())
+        else:
+            yield Bullets(essentials(self), DATA)
 
     def __bool__(self) -> bool:
         return bool(self.passed)
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 def judge(
@@ -296,16 +302,20 @@ def title_of(verdict: Verdict) -> str:
 
 def decision_blocks(verdict: Verdict) -> Iterator[Block]:
     """Lay out the decision for the terminal. The reports have the same tables."""
-    decimals = regulation(verdict.rule).decimals
-    yield Text(
-        f"Ratio T/R  {show.percent(verdict.ratio, decimals)}, {show.level_name(verdict.level)} "
-        f"{show.span(verdict.ci(), decimals)}, df {show.degrees(verdict.df)}, by {verdict.method}"
-    )
+    yield _ratio_line(verdict)
     aside = [repr(part) for part in (verdict.outliers, verdict.groups) if part]
     yield Bullets([verdict.branch, *aside], "Branch")
     yield printed_criteria_table(verdict, verdict.response)
     yield printed_sensitivity_table(verdict, verdict.response)
     yield Bullets(workings(verdict), "To check by hand")
+
+
+def _ratio_line(verdict: Verdict) -> Text:
+    decimals = regulation(verdict.rule).decimals
+    return Text(
+        f"Ratio T/R  {show.percent(verdict.ratio, decimals)}, {show.level_name(verdict.level)} "
+        f"{show.span(verdict.ci(), decimals)}, df {show.degrees(verdict.df)}, by {verdict.method}"
+    )
 
 
 def printed_criteria_table(verdict: Verdict, name: str) -> PrintedTable:
@@ -374,6 +384,28 @@ def workings(verdict: Verdict) -> list[str]:
     ]
 
 
+def attention(reservations: Sequence[str], warnings: Sequence[str]) -> list[Block]:
+    """List the reservations, and the warnings that are not among them."""
+    others = [text for text in warnings if text not in reservations]
+    return [Bullets(reservations, "Reservations"), Bullets(others, "Warnings")]
+
+
+def essentials(verdict: Verdict) -> list[str]:
+    """Say what a short printout must of the data, with the subjects that the ratio lacks."""
+    _, reason = verdict.evaluation.entered["ratio"]
+    out = _not_entered(verdict, "ratio")
+    lacking = f"Left out of the ratio ({reason}): subject{'s' * (len(out) > 1)}"
+    return [
+        *describe.essentials(verdict.evaluation.study),
+        *[f"{lacking} {describe.listed(out)}."] * bool(out),
+    ]
+
+
+def _not_entered(verdict: Verdict, estimate: str) -> list[str]:
+    table = verdict.subjects
+    return list(table.loc[(table["sequence"] != "") & ~table[estimate], "subject"])
+
+
 def remarks_on(verdict: Verdict) -> dict[str, list[str]]:
     """Give the sentences that endpoints may have in common, under their headings."""
     return {
@@ -384,7 +416,6 @@ def remarks_on(verdict: Verdict) -> dict[str, list[str]]:
         ],
         "Notes": list(verdict.notes),
         READING: describe.reading_sentences(verdict.reading),
-        "Warnings": [text for text in verdict.warnings if text not in verdict.reservations],
     }
 
 
@@ -395,7 +426,7 @@ def _subject_sentences(verdict: Verdict) -> list[str]:
     for name, (_, reason) in verdict.evaluation.entered.items():
         if name not in table:
             continue
-        out = list(table.loc[has_value & ~table[name], "subject"])
+        out = _not_entered(verdict, name)
         sentences.append(
             f"Of {has_value.sum()} subjects, {table[name].sum()} entered {ESTIMATES[name]}"
             + (f"; not {describe.listed(out)} ({reason})." if out else ".")

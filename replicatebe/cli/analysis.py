@@ -10,7 +10,7 @@ from replicatebe._errors import InputError
 from replicatebe._files import output_path
 from replicatebe.cli import rule_options as flags
 from replicatebe.cli.builders import built_from
-from replicatebe.cli.output import FAILED, Json, Report, Template, WriteData, answer, warn
+from replicatebe.cli.output import FAILED, Json, Report, Template, Verbose, WriteData, answer
 from replicatebe.cli.study_options import File, Nca, endpoints_of, with_study_options
 
 
@@ -54,6 +54,7 @@ def fit(
     response: Annotated[str, typer.Option(metavar="COLUMN", help="What to analyse, such as Cmax.")],
     level: Annotated[float, typer.Option(help="The confidence level.")] = 0.90,
     json: Json = False,
+    verbose: Verbose = False,
     nca: Nca = False,
     model: flags.Model = None,
     df: flags.Df = None,
@@ -64,12 +65,11 @@ def fit(
         str, typer.Option(metavar="NAME", help="newton or bfgs.", rich_help_panel=flags.PANEL)
     ] = "newton",
 ) -> None:
-    """Estimate the ratio of Test to Reference, by default with FDA's mixed model."""
+    """Estimate the geometric mean ratio of Test to Reference, by default with FDA's mixed model."""
     (data,), options = endpoints_of([read(file)], options, nca, nca_options)
     options |= {"model": model, "df": df, "covariance": covariance, "within": within}
     result = rbe.fit(data, response, fixed=fixed, optimizer=optimizer, **options)
-    answer(result, json, level=level)
-    warn(result.warnings)
+    answer(result, json, verbose=verbose, level=level)
     if not result.converged:
         raise typer.Exit(FAILED)
 
@@ -83,6 +83,7 @@ def assess(
     nca_options: Any,
     rules: Any,
     json: Json = False,
+    verbose: Verbose = False,
     nca: Nca = False,
     report: Report = None,
     template: Template = None,
@@ -93,7 +94,7 @@ def assess(
     (data,), options = endpoints_of([read(file)], options, nca, nca_options)
     result = rbe.assess(data, rules, fixed=fixed, **options)
     values = write_data, lambda path: rbe.write_data(result, path)
-    answer(result, json, report, values, template=template, warnings=result.warnings)
+    answer(result, json, report, values, template=template, verbose=verbose)
 
 
 @with_study_options
@@ -117,6 +118,7 @@ def compare(
         ),
     ] = None,
     json: Json = False,
+    verbose: Verbose = False,
     nca: Nca = False,
     report: Report = None,
     template: Template = None,
@@ -127,7 +129,7 @@ def compare(
         raise InputError(f"--pair names the products; leave out --{min(named)}.")
     (data,), options = endpoints_of([read(file)], options, nca, nca_options)
     result = rbe.compare(data, rules, list(map(_pair, pair)), multiplicity, fixed=fixed, **options)
-    answer(result, json, report, template=template, warnings=result.warnings)
+    answer(result, json, report, template=template, verbose=verbose)
 
 
 def _pair(written: str) -> tuple[str, str]:
@@ -145,6 +147,7 @@ def nca(
     options: Any,
     nca_options: Any,
     json: Json = False,
+    verbose: Verbose = False,
     report: Report = None,
     template: Template = None,
     output: Annotated[
@@ -160,4 +163,4 @@ def nca(
     if output is not None:
         output_path(output, [".csv"], [result.sha256])
     parameters = output, lambda path: write_csv(table_for_file(result), path)
-    answer(result, json, report, parameters, template=template, warnings=result.warnings)
+    answer(result, json, report, parameters, template=template, verbose=verbose)

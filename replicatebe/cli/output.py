@@ -17,6 +17,7 @@ from replicatebe._files import REPORT_ENDINGS, output_path, require_writable
 FAILED, BAD_INPUT, INCOMPLETE = 1, 2, 3
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Print every detail.")]
 Report = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Also write a report, such as study.docx or study.html."),
@@ -43,7 +44,7 @@ def answer(
     report: Path | None = None,
     *outputs: Output,
     template: Path | None = None,
-    warnings: Iterable[str] = (),
+    verbose: bool = True,
     **settings: Any,
 ) -> None:
     """Write the files that were asked for, and then print the result, even if one failed."""
@@ -56,14 +57,26 @@ def answer(
                 write(path)
                 written.append(path)
     finally:
-        warn(warnings)
+        if not _streams_meet():  # or they would be read twice, as the result has them too
+            warn(getattr(result, "warnings", ()))
         if as_json:
             print(json.dumps(result.to_dict(**settings), indent=2, allow_nan=False))
         else:
-            print(result.summary(**settings))
+            print(result.summary(verbose=verbose, **settings))
         sys.stdout.flush()
         for path in written:
             print(f"Wrote {path}", file=sys.stderr)
+
+
+def _streams_meet() -> bool:
+    """Tell whether standard output and standard error go to one terminal, pipe or file."""
+    try:
+        output, errors = (os.fstat(stream.fileno()) for stream in (sys.stdout, sys.stderr))
+    except (AttributeError, OSError, ValueError):  # a stream that is no file
+        return False
+    if not output.st_ino:  # Windows gives its consoles and pipes no identity
+        return sys.stdout.isatty() and sys.stderr.isatty()
+    return os.path.samestat(output, errors)
 
 
 def check_report(report: Path | None, template: Path | None = None) -> None:

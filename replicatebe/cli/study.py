@@ -9,7 +9,7 @@ import typer
 
 import replicatebe as rbe
 from replicatebe._files import REPORT_ENDINGS, output_path, shipped, write_whole
-from replicatebe.cli.output import FAILED, Json, Template, answer, check_report
+from replicatebe.cli.output import FAILED, Json, Template, Verbose, answer, check_report
 
 Plan = Annotated[
     Path, typer.Argument(metavar="PLAN", help="The plan, such as plan.toml.", show_default=False)
@@ -22,12 +22,12 @@ Overwrite = Annotated[
 ]
 
 
-def demo(output: Output = None, overwrite: Overwrite = False) -> None:
+def demo(output: Output = None, overwrite: Overwrite = False, verbose: Verbose = False) -> None:
     """Run a simulated study as it is delivered, and say where its report is."""
     plan = shipped("datasets") / "delivered" / "plan.toml"
     folder = output or Path(tempfile.mkdtemp(prefix="replicatebe-demo-"))
     print("A simulated four-period study of 30 subjects, with a parent and a metabolite.\n")
-    print(rbe.run(plan, folder, overwrite=overwrite).summary())
+    print(rbe.run(plan, folder, overwrite=overwrite).summary(verbose=verbose))
     print(f"\nIts report is {folder / 'report.html'}, and for Word {folder / 'report.docx'}")
     print(f"Its plan and its four files are in {folder / 'inputs'}")
 
@@ -79,10 +79,11 @@ def run(
     overwrite: Overwrite = False,
     template: Template = None,
     json: Json = False,
+    verbose: Verbose = False,
 ) -> None:
     """Analyse a whole study from its plan. The exit status is 0 whatever the verdict."""
     study = rbe.run(plan, output, template=template, overwrite=overwrite)
-    answer(study, json, warnings=study.warnings if json else ())
+    answer(study, json, verbose=verbose)
     if output is not None:
         print(f"Wrote {output}; the report is {output / 'report.docx'}", file=sys.stderr)
 

@@ -10,7 +10,7 @@ import replicatebe as rbe
 from replicatebe.cli import planning
 from replicatebe.cli import rule_options as flags
 from replicatebe.cli.builders import built_from
-from replicatebe.cli.output import Json, Report, Template, WriteData, answer
+from replicatebe.cli.output import Json, Report, Template, Verbose, WriteData, answer
 from replicatebe.cli.planning import (
     Correlation,
     Draw,
@@ -23,8 +23,6 @@ from replicatebe.cli.planning import (
     with_scenario_options,
 )
 from replicatebe.cli.study_options import File, Nca, endpoints_of, with_study_options
-
-app = typer.Typer(no_args_is_help=True, help="Plan and analyse a study in two stages.")
 
 Endpoints = Annotated[
     list[str],
@@ -76,7 +74,7 @@ def _futility(entries: list[str]) -> dict[str, Any]:
 def _analyse(
     step: str, files: list[Path | None], read: Any, options: Any, nca_options: Any,
     protocol: Any, rule: Any, endpoints: list[str], stage: str | None, nca: bool, json: bool,
-    report: Path | None, template: Path | None, write_data: Path | None,
+    report: Path | None, template: Path | None, write_data: Path | None, verbose: bool,
 ) -> None:  # fmt: skip
     named = flags.endpoint_rules([e if "=" in e else f"{e}={rule.name}" for e in endpoints])
     if any("=" in endpoint for endpoint in endpoints):
@@ -89,10 +87,9 @@ def _analyse(
     )
     result = getattr(plan, step)(*sources, response=list(named), stage=stage, **options)
     values = write_data, lambda path: rbe.write_data(result, path)
-    answer(result, json, report, values, template=template, warnings=result.warnings)
+    answer(result, json, report, values, template=template, verbose=verbose)
 
 
-@app.command()
 @with_study_options
 @built_from(protocol=_protocol, rule=rule_of)
 def interim(
@@ -100,14 +97,13 @@ def interim(
     endpoints: Endpoints,
     stage: Stage = None, nca: Nca = False, json: Json = False, report: Report = None,
     template: Template = None,
-    write_data: WriteData = None,
+    write_data: WriteData = None, verbose: Verbose = False,
 ) -> None:  # fmt: skip
     """Decide after stage 1: pass, fail, or go on with so many subjects."""
     given = dict(locals())
     _analyse("interim", [given.pop("file")], **given)
 
 
-@app.command()
 @with_study_options
 @built_from(protocol=_protocol, rule=rule_of)
 def final(
@@ -118,14 +114,13 @@ def final(
     ] = None,
     stage: Stage = None, nca: Nca = False, json: Json = False, report: Report = None,
     template: Template = None,
-    write_data: WriteData = None,
+    write_data: WriteData = None, verbose: Verbose = False,
 ) -> None:  # fmt: skip
     """Decide after stage 2, and give the repeated interval."""
     given = dict(locals())
     _analyse("final", [given.pop("file"), given.pop("stage2")], **given)
 
 
-@app.command()
 @with_scenario_options
 @built_from(protocol=_protocol)
 def simulate(

@@ -11,16 +11,18 @@ import math
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from replicatebe import _checks
+from replicatebe import _format as show
 from replicatebe._arrays import Floats
+from replicatebe._document import Block, facts
 from replicatebe._errors import InputError
-from replicatebe._plain import public_fields
+from replicatebe._result import BaseResult
 from replicatebe.equivalence import _inputs as check
 from replicatebe.equivalence._inference import Student, replicate
 from replicatebe.equivalence._results import DistanceResult, Result, both_sides, clipped
@@ -31,17 +33,21 @@ ARMS = ("test", "reference1", "reference2")
 MAX_ARM = 10**9
 
 
-@dataclass(frozen=True, kw_only=True)
-class OrdinalSampleSize:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class OrdinalSampleSize(BaseResult):
     """The size of each arm, with its power by the formula and by simulating the test itself."""
 
     n: int
     power: float
     simulated_power: float
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as JSON types."""
-        return public_fields(self)
+    def _blocks(self, verbose: bool) -> list[Block]:
+        rows = {
+            "subjects in each arm": str(self.n),
+            "power by the formula": show.percent(self.power),
+            "power by simulation": show.percent(self.simulated_power),
+        }
+        return [facts("result", "Sample size for an ordinal endpoint", rows)]
 
 
 def ordinal_tost(

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from replicatebe import _checks
 from replicatebe import _format as show
-from replicatebe._document import Bullets, as_text, facts
+from replicatebe._document import Block, Bullets, facts
 from replicatebe._plain import public_fields
+from replicatebe._result import BaseResult
 from replicatebe.equivalence._inputs import numbers, positive
 
 # Takes the probability in each tail. Always a method or a partial, so that results can be pickled.
@@ -36,7 +37,7 @@ def clipped(interval: Interval, low: float, high: float, tail: float) -> tuple[f
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Estimate:
+class Estimate(BaseResult):
     """An estimate with its confidence interval."""
 
     method: str
@@ -56,8 +57,7 @@ class Estimate:
         lower, upper = self._interval(max(tail, 1e-15))
         return float(lower), float(upper)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as JSON types. Infinite limits become None."""
+    def _entries(self) -> dict[str, Any]:
         return public_fields(self, ci=self.ci(self._level), level=self._level)
 
     @property
@@ -74,11 +74,11 @@ class Estimate:
             show.level_name(self._level): self._show(*self.ci(self._level)),
         }
 
-    def __repr__(self) -> str:
+    def _blocks(self, verbose: bool) -> list[Block]:
         rows = self._rows()
         if self.excluded:
             rows["subjects left out"] = ", ".join(self.excluded)
-        return as_text([facts("result", self.method, rows), Bullets(self.warnings, "Warnings")])
+        return [facts("result", self.method, rows), Bullets(self.warnings, "Warnings")]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -98,9 +98,8 @@ class Result(Estimate):
         significant = bool(self.pvalue <= self.alpha)
         return not significant if self.hypothesis == "no-difference" else significant
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as JSON types. Infinite limits become None."""
-        return super().to_dict() | {"passed": self.passed}
+    def _entries(self) -> dict[str, Any]:
+        return super()._entries() | {"passed": self.passed}
 
     @property
     def _level(self) -> float:
@@ -140,10 +139,9 @@ class DistanceResult(Result):
         grid = [positive("A margin", float(value)) for value in numbers(margins, "margins")]
         return pd.DataFrame({"margin": grid, "pvalue": [self._pvalue(value) for value in grid]})
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as JSON types. Infinite limits become None."""
+    def _entries(self) -> dict[str, Any]:
         bound = self.upper_bound
-        return super().to_dict() | {"upper_bound": bound if math.isfinite(bound) else None}
+        return super()._entries() | {"upper_bound": bound if math.isfinite(bound) else None}
 
 
 def both_sides(lower: float, upper: float) -> dict[str, Any]:

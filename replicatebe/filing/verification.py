@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from replicatebe._document import Bullets, Text, as_text
+from replicatebe._document import Block, Bullets, Text
 from replicatebe._errors import ConvergenceError, InputError
 from replicatebe._files import sha256
 from replicatebe._plain import public_fields
+from replicatebe._result import BaseResult
 from replicatebe._version import __version__
 from replicatebe.filing.folder import MANIFEST, RESULTS, Manifest, files_in, read_manifest
 from replicatebe.study.analysis import analyse
@@ -35,7 +36,7 @@ _GROWING = {"sensitivity"}  # a later version may try more analyses
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Verification:
+class Verification(BaseResult):
     """What differs between a folder, its manifest and a new run of its plan."""
 
     differences: tuple[str, ...]
@@ -48,8 +49,7 @@ class Verification:
         """Whether nothing differs."""
         return not self.differences
 
-    def summary(self) -> str:
-        """Give the outcome, and name what differs."""
+    def _blocks(self, verbose: bool) -> list[Block]:
         outcome = "VERIFIED" if self.passed else "NOT VERIFIED"
         beyond = len(self.differences) - MOST_LISTED
         listed = [*self.differences[:MOST_LISTED], *[f"And {beyond} more."] * (beyond > 0)]
@@ -57,23 +57,17 @@ class Verification:
             f"{self.files} files were held to their hashes, and {self.figures:,} figures to a new "
             "run."
         )
-        return as_text(
-            [
-                Text(f"{outcome}. {counts}"),
-                Bullets(listed, "Differences"),
-                Bullets(self.notes, "Notes"),
-            ]
-        )
+        return [
+            Text(f"{outcome}. {counts}"),
+            Bullets(listed, "Differences"),
+            Bullets(self.notes, "Notes"),
+        ]
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the verification as plain JSON types."""
+    def _entries(self) -> dict[str, Any]:
         return public_fields(self, passed=self.passed)
 
     def __bool__(self) -> bool:
         return self.passed
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 def verify(folder: str | os.PathLike[str]) -> Verification:

@@ -1,7 +1,7 @@
 """The result of a non-compartmental analysis."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from replicatebe import _format as show
 from replicatebe._arrays import Floats
-from replicatebe._document import NONE, Bullets, PrintedTable, Row, Text, as_text
+from replicatebe._document import NONE, Block, Bullets, PrintedTable, Row, Text
 from replicatebe._errors import InputError
 from replicatebe._findings import (
     Finding,
@@ -21,6 +21,7 @@ from replicatebe._findings import (
 )
 from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
+from replicatebe._result import BaseResult
 from replicatebe.data.annotations import Annotations
 from replicatebe.data.exclusions import LedgerEntry, Omission
 from replicatebe.data.options import StudyOptions
@@ -35,6 +36,7 @@ from replicatebe.noncompartmental.settings import Settings
 
 MOST_PRINTED = 200  # profiles
 MOST_SENTENCES = 8  # of one check
+NOTES_ON_ROWS_LEFT_OUT = ("rows-chosen", "flagged", "omitted")
 
 
 class Restored(NamedTuple):
@@ -59,7 +61,7 @@ class Computed:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class NCA:
+class NCA(BaseResult):
     """Each profile's parameters, with the checks and all that was done to the samples."""
 
     # A row for each profile: the design, the parameters, then the columns that were carried along.
@@ -83,6 +85,7 @@ class NCA:
     options: dict[str, object]  # what the user passed to nca(), less the defaults
     study_options: StudyOptions  # those that an analysis of `table` needs too
     _computed: Computed
+    _detail = "each profile, each check and the method"
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -130,33 +133,28 @@ class NCA:
             }
         )
 
-    def summary(self) -> str:
-        """Print the main parameters, the checks, the method and how the table was read."""
+    def _blocks(self, verbose: bool) -> Iterator[Block]:
         last = "Fluctuation%" if self.settings.tau is not None else "HL_Lambda_z"
         names = ["Cmax", "Tmax", *self.endpoints[1:], last]
+        yield Text(f"Non-compartmental analysis of {extent(self)}")
+        if not verbose:
+            yield _medians(self, names)
+            yield Bullets(self.warnings, "Warnings")
+            yield Bullets(_essentials(self), "Data")
+            yield Text("No check flags a profile." * self.checks.empty)
+            return
+        yield Bullets(warnings_in(self._computed.findings), "Warnings")
         first, beyond = self.table[:MOST_PRINTED], len(self.table) - MOST_PRINTED
         more = f"and {beyond} more, in .table (--output)" * (beyond > 0)
-        table = profile_table(first, "pk_parameters", "", names, numbers_in(first, names), more)
-        return as_text(
-            [
-                Text(f"Non-compartmental analysis of {extent(self)}"),
-                table,
-                *(
-                    _flag_list(code, flags)
-                    for code, flags in self.checks.groupby("check", sort=False)
-                ),
-                Text("No check flags a profile." * self.checks.empty),
-                Bullets(method_sentences(self), "Method"),
-                Bullets(reading_sentences(self), "How the table was read"),
-            ]
-        )
+        yield profile_table(first, "pk_parameters", "", names, numbers_in(first, names), more)
+        for code, flags in self.checks.groupby("check", sort=False):
+            yield _flag_list(code, flags)
+        yield Text("No check flags a profile." * self.checks.empty)
+        yield Bullets(method_sentences(self), "Method")
+        yield Bullets(reading_sentences(self), "How the table was read")
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain JSON types."""
+    def _entries(self) -> dict[str, Any]:
         return public_fields(self, notes=self.notes, warnings=self.warnings)
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 def computed_of(result: NCA) -> Computed:
@@ -221,6 +219,29 @@ def profile_table(
     return PrintedTable(name, caption, header, align, list(map(Row, rows.tolist())), note, "cases")
 
 
+def _medians(result: NCA, names: list[str]) -> PrintedTable:
+    """Describe some parameters under each treatment, without the profiles that are omitted."""
+    table = result.table[~is_omitted(result.table)]
+    arms = dict(list(table.groupby("treatment"))) if "treatment" in table else {"All": table}
+
+    def described(values: pd.Series) -> str:
+        if not values.count():
+            return NONE
+        median, low, high = (show.number(each, 4) for each in values.agg(["median", "min", "max"]))
+        return f"{median} ({low} to {high}), n = {values.count()}"
+
+    rows = [Row([name, *(described(arm[name]) for arm in arms.values())]) for name in names]
+    header = ["Parameter", *map(str, arms)]
+    return PrintedTable("pk_medians", "Median (range)", header, "l" + "r" * len(arms), rows)
+
+
+def _essentials(result: NCA) -> list[str]:
+    """Say what was recoded or left out, and what the checks noted without a warning."""
+    of_checks = [each for each in result.findings if each.code in CHECKS]
+    set_aside = [each for each in result.findings if each.code in NOTES_ON_ROWS_LEFT_OUT]
+    return [*notes_in([*set_aside, *of_checks]), *_change_sentences(result)]
+
+
 def _flag_list(code: str, flags: pd.DataFrame) -> Bullets:
     sentences = flags["sentence"].where(~flags["omitted"], flags["sentence"] + " Omitted.")
     beyond = len(flags) - MOST_SENTENCES
@@ -255,6 +276,11 @@ def reading_sentences(result: NCA) -> list[str]:
             f"nominal time: {len(result.deviations):,}. Scheduled samples without a value: "
             f"{len(result.lost):,}."
         )
+    return sentences + _change_sentences(result)
+
+
+def _change_sentences(result: NCA) -> list[str]:
+    sentences = []
     for change, changed in result.changes.groupby("change", sort=False):
         rows = changed["row"].unique()
         sentences.append(

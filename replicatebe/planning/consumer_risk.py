@@ -3,15 +3,14 @@
 import dataclasses
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from replicatebe import _checks
 from replicatebe import _format as show
-from replicatebe._document import Text, as_text
+from replicatebe._document import Block, Text
 from replicatebe._errors import InputError
-from replicatebe._plain import public_fields
+from replicatebe._result import BaseResult
 from replicatebe.analysis.evaluation import Evaluation
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.models.inference import cv_from_variance
@@ -24,7 +23,7 @@ from replicatebe.simulation.spec import SimulationSpec
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ConsumerRisk:
+class ConsumerRisk(BaseResult):
     """How often a study like this one would pass a product whose true ratio is on the limit."""
 
     rule: Rule
@@ -36,10 +35,6 @@ class ConsumerRisk:
     alpha: float  # the largest, up to the rule's, that holds it
     passed: bool  # this study's criteria at that alpha
     interval: tuple[float, float]  # its confidence interval at that alpha
-
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain JSON types, under the names of its attributes."""
-        return public_fields(self)
 
     def __str__(self) -> str:
         text = (
@@ -57,12 +52,8 @@ class ConsumerRisk:
             f"{'be' if self.passed else 'not be'} met. This does not change the verdict."
         )
 
-    def summary(self) -> str:
-        """Describe the result."""
-        return as_text([Text(str(self))])
-
-    def __repr__(self) -> str:
-        return self.summary()
+    def _blocks(self, verbose: bool) -> list[Block]:
+        return [Text(str(self))]
 
 
 def consumer_risk(

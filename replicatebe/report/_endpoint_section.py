@@ -25,8 +25,9 @@ from replicatebe._document import (
 from replicatebe._errors import InputError
 from replicatebe._format import capitalised
 from replicatebe.analysis import describe
-from replicatebe.analysis.describe import omission_sentences
-from replicatebe.analysis.fit import TREATMENTS, Fit, model_tables
+from replicatebe.analysis.describe import TREATMENTS, omission_sentences
+from replicatebe.analysis.fit import Fit
+from replicatebe.analysis.model_tables import model_tables
 from replicatebe.analysis.outliers import FENCE
 from replicatebe.analysis.verdict import (
     Verdict,

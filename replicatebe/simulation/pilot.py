@@ -7,9 +7,10 @@ from typing import Any
 
 from replicatebe import _checks
 from replicatebe import _format as show
-from replicatebe._document import Bullets, Code, as_text
+from replicatebe._document import Block, Bullets, Code
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
+from replicatebe._result import BaseResult
 from replicatebe.analysis.fit import Fit
 from replicatebe.models.anova import require_residual
 from replicatebe.models.inference import (
@@ -41,7 +42,7 @@ LOPSIDED = 0.10
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Pilot:
+class Pilot(BaseResult):
     """An earlier study's ratio and CV, and how well it determined them. Both are fractions.
 
     Attributes:
@@ -172,8 +173,7 @@ class Pilot:
         lower, upper = (squares / chi2_quantile(self._df, tail) for tail in (alpha, 1 - alpha))
         return float(cv_from_variance(lower)), float(cv_from_variance(upper))
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the pilot as plain JSON types."""
+    def _entries(self) -> dict[str, Any]:
         return public_fields(self, cv_interval=self.cv_interval())
 
     def __str__(self) -> str:
@@ -186,12 +186,8 @@ class Pilot:
             text += f", ratio {show.percent(self.ratio)}"
         return text + (f" (SE of its log {self.se:.4f})" if self.ratio and self.se else "")
 
-    def summary(self) -> str:
-        """Describe the pilot in one unwrapped line, and list any notes."""
-        return as_text([Code(f"Pilot: {self}"), Bullets(self.notes, "Notes")])
-
-    def __repr__(self) -> str:
-        return self.summary()
+    def _blocks(self, verbose: bool) -> list[Block]:
+        return [Code(f"Pilot: {self}"), Bullets(self.notes, "Notes")]
 
 
 def _interval(given: Any) -> tuple[float, float]:

@@ -10,9 +10,10 @@ from scipy import special
 
 from replicatebe import _checks
 from replicatebe import _format as show
-from replicatebe._document import Block, Bullets, Code, Text, as_text
+from replicatebe._document import Block, Bullets, Code, Text
 from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
+from replicatebe._result import BaseResult
 from replicatebe.models.inference import t_quantile
 from replicatebe.simulation.sobol import SCRAMBLES
 from replicatebe.simulation.spec import Matrix, SimulationSpec
@@ -29,7 +30,7 @@ HowFound = Literal["simulation", "integration", "exact"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class PlanningResult:
+class PlanningResult(BaseResult):
     """What was assumed and how it was worked out. Several endpoints give mappings by name."""
 
     scenario: Any  # a Scenario, or a mapping of them
@@ -57,7 +58,7 @@ class PlanningResult:
             return binomial_interval(passes, self.runs, level)
         return integration_interval(probability, self.se, level)
 
-    def _blocks(self) -> list[Block]:
+    def _blocks(self, verbose: bool) -> list[Block]:
         """Lay out the printout. Defaults that the user may not expect come before the answer."""
         defaults, advice = self.spec.assumptions(), [TRY_PRECISION] * bool(self.draw)
         return [
@@ -66,17 +67,6 @@ class PlanningResult:
             Bullets(self.spec.describe(), "Assumed"),
             Bullets([*(note for note in self.notes if note not in defaults), *advice], "Notes"),
         ]
-
-    def summary(self) -> str:
-        """Describe the result."""
-        return as_text(self._blocks())
-
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain JSON types, under the names of its attributes."""
-        return public_fields(self)
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 def result_fields(spec: SimulationSpec, runs: int) -> dict[str, Any]:
@@ -147,8 +137,7 @@ class PassRate(PlanningResult):
         """Give the interval of the Monte Carlo error: Clopper and Pearson's, or t if integrated."""
         return self._interval(self.probability, self.passes, level)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain JSON types, under the names of its attributes."""
+    def _entries(self) -> dict[str, Any]:
         return public_fields(self, ci=self.ci())
 
     def conclusions(self) -> list[str]:

@@ -6,21 +6,24 @@ from typing import Any
 
 import pandas as pd
 
-from replicatebe._document import Block, Bullets, Text, as_text
+from replicatebe._document import Block, Bullets, Text
 from replicatebe._errors import InputError
 from replicatebe._findings import Finding, nearest, notes_in, quoted
 from replicatebe._plain import plain
-from replicatebe._version import __version__
+from replicatebe._result import BaseResult
 from replicatebe.analysis.assessment import (
     Assessment,
     endpoint_table,
+    opening,
     outcomes,
     said_once,
+    scaling,
     tmax_table,
 )
 from replicatebe.analysis.comparison import Comparison
+from replicatebe.analysis.describe import ratio_sentence
 from replicatebe.analysis.family import Pair
-from replicatebe.analysis.verdict import Verdict
+from replicatebe.analysis.verdict import Verdict, attention
 from replicatebe.io.cells import folded
 from replicatebe.noncompartmental.result import NCA
 from replicatebe.study.exclusions import PlannedExclusion
@@ -36,7 +39,7 @@ from replicatebe.two_stage.results import (
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Study:
+class Study(BaseResult):
     """Every analyte and comparison of a plan, judged."""
 
     plan: StudyPlan
@@ -45,6 +48,7 @@ class Study:
     comparisons: Mapping[str, Comparison]  # by analyte; in two stages, of supportive endpoints only
     stages: Interim | Final | None
     _parameters: Mapping[str, NCA | pd.DataFrame]
+    _detail = "Tmax and the reconciliation of the files"
 
     @property
     def fingerprint(self) -> str:
@@ -193,26 +197,27 @@ class Study:
             [table for _, table in tables], keys=[name for name, _ in tables], names=["analyte"]
         )
 
-    def summary(self) -> str:
-        """Give the outcome, the figures, what was left out and what the files' joining found."""
-        return as_text(self.blocks())
-
-    def blocks(self) -> Iterator[Block]:
-        """Lay out the summary."""
+    def _blocks(self, verbose: bool) -> Iterator[Block]:
         headline, explanation = self.finding
-        yield Text(f"{headline}.\n{explanation}")
+        pairs = self.plan.family.pairs
+        if self.stages is None and len(pairs) == 1:
+            explanation = outcomes(self.verdicts, verbose)
+        yield opening(headline, explanation)
         if self.stages is not None:
             yield decisions_table(self.stages, "decisions", "")
         if self.verdicts:
             yield endpoint_table(self.verdicts)
-        yield Bullets(self.reservations, "Reservations")
-        yield Bullets([text for text in self.warnings if text not in self.reservations], "Warnings")
-        yield tmax_table(self.assessments)
+        if len(pairs) == 1:
+            yield Text(ratio_sentence(*pairs[0]))
+        yield scaling(self.verdicts)
+        yield from attention(self.reservations, self.warnings)
         yield Bullets(self._exclusion_sentences(), "Excluded as planned")
         yield Bullets(
             list(map(departure_sentence, self.delivery.departures)), "Departures from the plan"
         )
-        yield Bullets(notes_in(self.reconciliation), "Reconciliation")
+        if verbose:
+            yield tmax_table(self.assessments)
+            yield Bullets(notes_in(self.reconciliation), "Reconciliation")
         yield Text(f"Fingerprint of the plan: {self.fingerprint}")
         if isinstance(self.stages, Interim) and not self.plan.is_pinned:
             yield Text(
@@ -220,10 +225,8 @@ class Study:
                 "change before the final analysis."
             )
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the study as plain JSON types."""
+    def _entries(self) -> dict[str, Any]:
         return {
-            "version": __version__,
             "study": dict(self.plan.about),
             "products": plain(self.plan.products),
             "fingerprint": self.fingerprint,
@@ -242,9 +245,6 @@ class Study:
 
     def __bool__(self) -> bool:
         return self.passed
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     @property
     def _parts(self) -> dict[str, list[str]]:
@@ -282,7 +282,7 @@ class Study:
     def _analyte_as_dict(self, analyte: str) -> dict[str, Any]:
         result, comparison = self._parameters[analyte], self.comparisons.get(analyte)
         entries: dict[str, Any] = {
-            "pairs": [] if comparison is None else comparison.to_dict()["pairs"]
+            "pairs": [] if comparison is None else plain(comparison)["pairs"]
         }
         if isinstance(result, NCA):
             entries |= {

@@ -7,7 +7,6 @@ from typing import Any, Unpack, cast
 
 import pandas as pd
 
-from replicatebe._document import Bullets, as_text
 from replicatebe._errors import InputError
 from replicatebe.analysis.plan import AnalysisPlan
 from replicatebe.data.options import StudyOptions
@@ -16,7 +15,7 @@ from replicatebe.simulation.scenario import Scenario
 from replicatebe.simulation.spec import Scenarios
 from replicatebe.two_stage import simulation
 from replicatebe.two_stage.analysis import analyse_stages
-from replicatebe.two_stage.protocol import Protocol, protocol_facts
+from replicatebe.two_stage.protocol import Protocol
 from replicatebe.two_stage.results import Final, Interim
 
 Responses = str | Sequence[str]
@@ -113,17 +112,6 @@ class TwoStage(Protocol):
     def generate(self, scenario: Scenario, seed: int = 1, *, run: int = 0) -> pd.DataFrame:
         """Give one of the studies that `simulate` draws as subjects, with a column of stages."""
         return simulation.generate(self, scenario, seed, run)
-
-    def summary(self) -> str:
-        """Describe the plan."""
-        rules = self.rule if isinstance(self.rule, Mapping) else {"every endpoint": self.rule}
-        facts = {f"Rule for {name}": str(rule) for name, rule in rules.items()} | protocol_facts(
-            self
-        )
-        return as_text([Bullets([f"{k}: {v}" for k, v in facts.items()], "A study in two stages")])
-
-    def __repr__(self) -> str:
-        return self.summary()
 
     def _analysis_plan(self, response: Any, options: Mapping[str, Any]) -> AnalysisPlan:
         by_name = self.rule if isinstance(self.rule, Mapping) else None

@@ -8,8 +8,10 @@ from scipy import special
 
 from replicatebe import _checks
 from replicatebe import _format as show
+from replicatebe._document import Block, Bullets
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
+from replicatebe._result import BaseResult
 from replicatebe.models.choice import Method
 from replicatebe.rules.rule import Rule, as_rule, regulation, unscaled_limits
 from replicatebe.two_stage.combination import critical_value
@@ -30,7 +32,7 @@ FEWEST_FOR_MODEL_C = 12  # see the table in docs/two-stage.md
 
 
 @dataclass(frozen=True, repr=False)
-class Protocol:
+class Protocol(BaseResult):
     """The fields of `TwoStage`, checked, and with the method's defaults filled in."""
 
     method: str = "maximum"
@@ -95,8 +97,17 @@ class Protocol:
         level = float(special.ndtr(-self.critical_value))
         return level, level
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the plan as plain JSON types."""
+    def _blocks(self, verbose: bool) -> list[Block]:
+        rules = self.rule if isinstance(self.rule, Mapping) else {"every endpoint": self.rule}
+        named = {f"Rule for {name}": str(rule) for name, rule in rules.items()}
+        return [
+            Bullets(
+                [f"{k}: {v}" for k, v in (named | protocol_facts(self)).items()],
+                "A study in two stages",
+            )
+        ]
+
+    def _entries(self) -> dict[str, Any]:
         derived = ("alpha", "critical_value", "stage_levels")
         return public_fields(self, **{name: getattr(self, name) for name in derived})
 

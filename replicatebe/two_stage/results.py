@@ -1,18 +1,20 @@
 """The results of the interim and the final analysis."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Literal, TypeVar
 
 from replicatebe import _format as show
-from replicatebe._document import Block, Bullets, PrintedTable, Row, Text, as_text
+from replicatebe._document import Block, Bullets, PrintedTable, Row, Text
 from replicatebe._errors import InputError
 from replicatebe._findings import Finding, Severity, messages, warnings_in
 from replicatebe._plain import public_fields
+from replicatebe._result import BaseResult
 from replicatebe.analysis import describe
 from replicatebe.analysis.assessment import headline, said_once, still_unassessed
 from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.reservations import is_shown
+from replicatebe.analysis.verdict import DATA, attention
 from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.data.endpoints import Endpoint
 from replicatebe.data.source import file_names
@@ -94,7 +96,7 @@ AnyTested = TypeVar("AnyTested", bound=Tested)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Analysed(Generic[AnyTested]):
+class Analysed(BaseResult, Generic[AnyTested]):
     """What both analyses have. With several endpoints, `result["Cmax"]` gives one of them."""
 
     plan: Protocol
@@ -102,6 +104,7 @@ class Analysed(Generic[AnyTested]):
     endpoints: Mapping[str, AnyTested]
     notes: tuple[str, ...]
     options: Mapping[str, Any] = field(repr=False)  # the call's keywords, to repeat it
+    _detail = "the plan and the working of each stage"
 
     @property
     def passed(self) -> bool:
@@ -143,31 +146,39 @@ class Analysed(Generic[AnyTested]):
             raise InputError(f"There are several endpoints; use result[{first.response!r}].")
         return first
 
-    def summary(self) -> str:
-        """Explain the decision."""
-        reserved, endpoints = self.reservations, self.endpoints.values()
-        blocks: list[Block] = [
-            Text("\n".join([f"{headline_of(self)}.", *explanation_of(self)])),
-            replace(decisions_table(self, "results", ""), note=""),
-            Bullets(reserved, "Reservations"),
-            Bullets([text for text in self.warnings if text not in reserved], "Warnings"),
-            Bullets(self.notes, "Notes"),
-            Bullets(
-                [f"{name}: {text}" for name, text in protocol_facts(self.plan).items()], "Plan"
-            ),
-            *(
-                Bullets(stage_workings(self, each), f"{each.response}, to check by hand")
-                for each in endpoints
-            ),
-        ]
+    def _blocks(self, verbose: bool) -> Iterator[Block]:
+        endpoints = self.endpoints.values()
+        yield Text("\n".join([f"{headline_of(self)}.", *explanation_of(self)]))
+        yield replace(decisions_table(self, "results", ""), note="")
+        yield from attention(self.reservations, self.warnings)
+        yield Bullets(self.notes, "Notes")
+        if verbose:
+            yield Bullets([f"{k}: {text}" for k, text in protocol_facts(self.plan).items()], "Plan")
+            for each in endpoints:
+                yield Bullets(stage_workings(self, each), f"{each.response}, to check by hand")
         stages = zip(*(each.analysis_sets for each in endpoints), strict=True)
+        said = {}
         for number, (stage, file) in enumerate(zip(stages, files_of(self), strict=True), 1):
-            sentences = {study.response: _study_sentences(study, file) for study in stage}
-            blocks.append(Bullets(said_once(sentences), f"Stage {number}"))
-        return as_text(blocks)
+            sentences = {
+                study.response: _study_sentences(study, file)
+                if verbose
+                else describe.essentials(study)
+                for study in stage
+            }
+            said[f"Stage {number}"] = said_once(sentences)
+        if verbose:
+            yield from (Bullets(texts, stage) for stage, texts in said.items())
+        else:
+            yield Bullets(said_once(said), DATA)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain JSON types, under the names of its attributes."""
+    def _provenance(self) -> dict[str, Any]:
+        first, *later = next(iter(self.endpoints.values())).analysis_sets
+        entries = super()._provenance() | describe.nca_entry(first)
+        if later and describe.nca_entry(later[0]) != describe.nca_entry(first):
+            entries["nca_stage2"] = describe.nca_entry(later[0]).get("nca")
+        return entries
+
+    def _entries(self) -> dict[str, Any]:
         derived = ("passed", "shown", "reason", "reservations", "warnings")
         more = {name: getattr(self, name) for name in derived}
         if len(self.endpoints) == 1:
@@ -179,9 +190,6 @@ class Analysed(Generic[AnyTested]):
 
     def __bool__(self) -> bool:
         return self.passed
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -132,8 +132,7 @@ class Simulated(PlanningResult):
         share = _checks.between("share", share, 0, 1, "0.95")
         return int(np.searchsorted(self.n_counts.cumsum(), share * self.runs))
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as plain JSON types, under the names of its attributes."""
+    def _entries(self) -> dict[str, Any]:
         quantiles = {share: self.n_quantile(share) for share in QUANTILES}
         return public_fields(self, ci=self.ci(), n_quantiles=quantiles)
 
@@ -149,9 +148,13 @@ class Simulated(PlanningResult):
             f"{self.failed:,} studies could not be analysed.",
         ]
 
-    def _blocks(self) -> list[Block]:
+    def _blocks(self, verbose: bool) -> list[Block]:
         plan = [f"{name}: {text}" for name, text in protocol_facts(self.plan).items()]
-        return [*super()._blocks(), Bullets(plan, "Plan"), Bullets(self.warnings, "Warnings")]
+        return [
+            *super()._blocks(verbose),
+            Bullets(plan, "Plan"),
+            Bullets(self.warnings, "Warnings"),
+        ]
 
 
 class Outcomes(NamedTuple):

@@ -16,11 +16,12 @@ from typing import Any, Literal
 import pandas as pd
 
 from replicatebe import _checks
-from replicatebe._document import Bullets, Text, as_text, facts
+from replicatebe._document import Block, Bullets, Text, facts
 from replicatebe._errors import InputError
 from replicatebe._files import cache_folder, sha256, shipped
 from replicatebe._plain import public_fields
 from replicatebe._progress import progress_bar
+from replicatebe._result import BaseResult
 from replicatebe.data.source import read
 from replicatebe.simulation.workers import as_finished
 from replicatebe.validation import installation
@@ -85,7 +86,7 @@ def closest_call(cases: pd.DataFrame) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Validation:
+class Validation(BaseResult):
     """What was checked on this installation, and how it came out."""
 
     verdict: Literal["PASSED", "FAILED", "INCOMPLETE"]
@@ -105,12 +106,10 @@ class Validation:
         """Whether every case in scope ran and passed."""
         return self.verdict == PASSED
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the outcome as plain JSON types, under the names of its attributes."""
+    def _entries(self) -> dict[str, Any]:
         return {"passed": self.passed} | public_fields(self)
 
-    def summary(self) -> str:
-        """Give the verdict, the counts, and what failed."""
+    def _blocks(self, verbose: bool) -> list[Block]:
         failures = self.cases[self.cases["status"] == FAILED]
         described = [
             f"Case {case.case}, {case.dataset or case.requirement}, {case.method} {case.quantity}: "
@@ -125,17 +124,12 @@ class Validation:
             for row in self.counts.itertuples()
         }
         note = f"{len(self.differences)} known differences, which the report explains."
-        return as_text(
-            [
-                Text(f"{headline}\n{SCOPES[self.scope]}"),
-                facts("counts", "", counts, note),
-                Bullets(described, "Failed"),
-                Bullets(self.remedies, "What to do"),
-            ]
-        )
-
-    def __repr__(self) -> str:
-        return self.summary()
+        return [
+            Text(f"{headline}\n{SCOPES[self.scope]}"),
+            facts("counts", "", counts, note),
+            Bullets(described, "Failed"),
+            Bullets(self.remedies, "What to do"),
+        ]
 
 
 GET_THE_DATA = (

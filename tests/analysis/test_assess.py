@@ -30,7 +30,7 @@ def test_a_verdict_is_its_criteria_and_is_plain_json(rule):
     assert result.passed == (result["AUC"].passed and verdict.passed)
     plain = json.loads(json.dumps(result.to_dict(), allow_nan=False))["endpoints"]["Cmax"]
     assert (plain["passed"], plain["ci"]) == (verdict.passed, list(verdict.ci()))
-    assert " ".join(verdict.branch.split()[:5]) in str(result)
+    assert " ".join(verdict.branch.split()[:5]) in result.summary()
 
 
 def test_an_assessment_cannot_be_mistaken_for_a_pass():

@@ -122,14 +122,14 @@ def test_a_second_statistician_reaches_the_bounds_from_what_is_printed():
     (d, se, df), r, t = verdict.howe_contrast, verdict.swr_df, verdict.swt_df
     student, chi2, f = stats.t.ppf(0.97, df), stats.chi2.ppf(0.97, r), stats.f.ppf(0.03, t, r)
     for value in student, chi2, f, d, se, verdict.swr, verdict.swt:
-        assert f"{value:.6f}" in str(verdict)
+        assert f"{value:.6f}" in verdict.summary()
     x, y = d**2 - se**2, -((math.log(1 / 0.9) / 0.1 * verdict.swr) ** 2)
     bound = x + y + np.hypot((abs(d) + student * se) ** 2 - x, y * r / chi2 - y)
-    assert f"{bound:#.4g}" in str(verdict)
-    assert f"{verdict.swt / verdict.swr / math.sqrt(f):#.4g}" in str(verdict)
+    assert f"{bound:#.4g}" in verdict.summary()
+    assert f"{verdict.swt / verdict.swr / math.sqrt(f):#.4g}" in verdict.summary()
 
 
 def test_the_printed_assessment_says_once_what_endpoints_share():
-    text = str(rbe.assess(study(), {"AUC": "ema", "Cmax": "ema-hvd"}))
+    text = rbe.assess(study(), {"AUC": "ema", "Cmax": "ema-hvd"}).summary()
     assert [line.split()[0] for line in text.splitlines()[3:6]] == ["Endpoint", "AUC", "Cmax"]
     assert [text.count(words) for words in ("Design TRTR", "Columns:", "entered CVwR")] == [1] * 3

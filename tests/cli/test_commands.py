@@ -189,7 +189,7 @@ def test_arguments_are_not_patterns_even_on_windows(command, tmp_path, monkeypat
     data[:-8].to_csv(tmp_path / "study1.csv", index=False)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("typer.core.os", SimpleNamespace(**vars(os) | {"name": "nt"}))
-    for arguments in (["assess", "AUC=ema"], ["fit", "--response", "AUC"]):
+    for arguments in (["assess", "AUC=ema", "-v"], ["fit", "--response", "AUC", "-v"]):
         assert "File study[1].csv" in command(arguments[0], "study[1].csv", *arguments[1:])[1]
 
 

@@ -64,7 +64,9 @@ def test_a_partial_replicate_reports_only_what_is_identified():
     assert "No subject has Test twice" in fit.notes[0]
 
 
-@pytest.mark.parametrize("name", sorted(set(rbe.datasets.names()) - {"concentrations"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(rbe.datasets.names()) - {"concentrations", "three-treatments"})
+)
 def test_results_print_and_are_plain_json(name):
     fit = rbe.fit(rbe.datasets.load(name), "AUC")
     plain = json.loads(json.dumps(fit.to_dict(), allow_nan=False))

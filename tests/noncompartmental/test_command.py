@@ -27,7 +27,7 @@ def test_flags_are_the_options(command):
 
 def test_steady_state_from_numbered_samples(command, tmp_path):
     (path := tmp_path / "wide.csv").write_text("subject,C1,C2,C3\n1,2,6,2\n")
-    flags = ["--nominal-time", "48,49,52", "--dose-time", 48, "--tau", 4]
+    flags = ["--nominal-time", "48,49,52", "--dose-time", 48, "--tau", 4, "--verbose"]
     status, printed, _ = command("nca", path, *flags)
     assert status == 0
     assert printed.splitlines()[3].split() == ["1", "6", "49", "16", "2", "2", "100"]

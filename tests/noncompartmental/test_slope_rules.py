@@ -29,7 +29,7 @@ def line(curve, times):
 
 
 def test_earliest_start(command):
-    status, printed, _ = command("nca", FAULTS / "slope-start.csv", "--slope-start", 6)
+    status, printed, _ = command("nca", FAULTS / "slope-start.csv", "--slope-start", 6, "-v")
     assert status == 0
     assert "4.599" in printed
     assert "at time 6 or later" in " ".join(printed.split())

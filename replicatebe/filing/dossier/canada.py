@@ -8,8 +8,9 @@ import pandas as pd
 
 from replicatebe import _format as show
 from replicatebe._document import NONE, Block, PrintedTable, Section, Text, amount
+from replicatebe.analysis.describe import TREATMENTS
 from replicatebe.analysis.descriptive import statistics_by
-from replicatebe.analysis.fit import TREATMENTS, model_tables
+from replicatebe.analysis.model_tables import model_tables
 from replicatebe.analysis.verdict import Verdict
 from replicatebe.filing.dossier import cells, layouts
 from replicatebe.filing.dossier.layouts import UNKNOWN

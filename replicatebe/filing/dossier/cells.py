@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from replicatebe import _format as show
 from replicatebe._document import NONE, amount
-from replicatebe.analysis.fit import TREATMENTS
+from replicatebe.analysis.describe import TREATMENTS
 from replicatebe.analysis.verdict import Verdict, outcome
 from replicatebe.filing.dossier.layouts import UNKNOWN, Layout
 from replicatebe.filing.dossier.panel import Estimate, Panel

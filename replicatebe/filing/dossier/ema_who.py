@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from replicatebe import _format as show
 from replicatebe._document import PrintedTable, Section
 from replicatebe._version import __version__
-from replicatebe.analysis.fit import TREATMENTS
+from replicatebe.analysis.describe import TREATMENTS
 from replicatebe.analysis.verdict import Verdict
 from replicatebe.filing.dossier import cells, layouts
 from replicatebe.filing.dossier.layouts import UNKNOWN

@@ -6,9 +6,9 @@ import pandas as pd
 
 from replicatebe import _format as show
 from replicatebe._document import NONE, Block, PrintedTable, Section, Text
+from replicatebe.analysis.describe import TREATMENTS
 from replicatebe.analysis.evaluation import ESTIMATES
 from replicatebe.analysis.explanations import printed_criteria
-from replicatebe.analysis.fit import TREATMENTS
 from replicatebe.analysis.verdict import Verdict, outcome
 from replicatebe.filing.dossier import cells, layouts
 from replicatebe.filing.dossier.layouts import UNKNOWN
