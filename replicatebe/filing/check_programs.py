@@ -81,7 +81,8 @@ def _taken(verdict: Verdict) -> str:
     evaluation = verdict.evaluation
     if evaluation.by_contrast:
         return ""
-    if evaluation.fixed is not None:
+    # The other covariances have several optima, or are too ill-conditioned for a plain search.
+    if evaluation.fixed is not None or evaluation.method.covariance not in (None, "csh"):
         return "estimate se df"
     if evaluation.method.df.startswith("kenward-roger"):
         return "se df"
@@ -150,6 +151,7 @@ def _programs(study: Study, analyses: list[Row], reported: list[Row]) -> dict[st
         "used": _in_use(analyses),
         "is_replicate": any(each.design.kind == "replicate" for each in study.verdicts.values()),
         "grouped": [bool(each.design.groups) for each in study.verdicts.values()],
+        "has_formula": study.plan.fixed is not None,
         "in_stages": study.stages is not None,
         "multiplicity": study.plan.family.multiplicity,
         "is_stacked": "parameter" in columns,

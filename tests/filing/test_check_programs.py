@@ -269,8 +269,8 @@ def test_delivered_parameters_are_the_start(tmp_path, layout):
 @pytest.mark.parametrize(
     ("rule", "analysis", "taken"),
     [
-        ({"covariance": "fa0(1)", "df": "containment"}, {}, None),
-        ({"covariance": "unbounded", "within": "common"}, {}, None),
+        ({"within": "common", "df": "containment"}, {}, None),
+        ({"covariance": "unbounded"}, {}, "estimate se df"),
         ({"df": "kenward-roger"}, {}, "se df"),
         ({}, {"fixed": "period + treatment"}, "estimate se df"),
     ],
