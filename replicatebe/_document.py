@@ -1,6 +1,6 @@
 """A result laid out once as a `Document`, and that as text for the terminal.
 
-`report` renders the same blocks as HTML and as Word.
+`_html.py` renders the same blocks as HTML, and `report` as Word.
 """
 
 import textwrap
@@ -196,7 +196,11 @@ def _columns(table: PrintedTable) -> Iterator[str]:
             cell.rjust(width) if letter in "rv" else cell.ljust(width)
             for cell, width, letter in zip(cells, widths, table.align, strict=False)
         )
-        yield f"  {'  '.join(padded)}".rstrip()
+        line = f"  {'  '.join(padded)}".rstrip()
+        if table.header or table.align != "nl" or len(line) <= TERMINAL_WIDTH:
+            yield line
+        else:  # a table of facts, whose values may be sentences
+            yield from _wrapped(cells[-1], line.removesuffix(cells[-1]))
 
 
 def _for_terminal(cell: str) -> str:

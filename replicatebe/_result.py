@@ -11,7 +11,7 @@ from replicatebe._version import __version__
 class BaseResult:
     """A result lays itself out in `_blocks`, and lists its JSON in `_entries`."""
 
-    _detail: ClassVar[str] = ""  # what only the full printout has, if there is a short one
+    _detail: ClassVar[str] = ""  # what the short printout leaves out, if it is worth pointing to
 
     def summary(self, *, verbose: bool = True) -> str:
         """Describe the result in full, or with verbose=False as briefly as `print` does."""
@@ -39,3 +39,11 @@ class BaseResult:
 
     def __repr__(self) -> str:
         return self.summary(verbose=False)
+
+    def _repr_html_(self) -> str:
+        from replicatebe._html import for_notebook
+
+        full = list(self._blocks(verbose=True))
+        if not self._detail:
+            return for_notebook(full, [], "")
+        return for_notebook(list(self._blocks(verbose=False)), full, self._detail)

@@ -24,8 +24,8 @@ KENWARD_ROGER = (
     f"correlation nears +1 or -1. Use {option('df', 'kenward-roger-linear')}, or Satterthwaite's."
 )
 TREATMENTS = {"T": "Test", "R": "Reference"}
-# The notes that tell which rows were set aside, or how they became Test and Reference.
-_ESSENTIAL_NOTES = ("rows-chosen", "other-treatment", "treatments-derived", "potency")
+# The notes that tell which rows were set aside, or what the others were taken to be.
+_ESSENTIAL_NOTES = ("rows-chosen", "other-treatment", "treatments-derived", "logged", "potency")
 
 
 def design_line(design: Design) -> str:

@@ -44,7 +44,7 @@ def answer(
     report: Path | None = None,
     *outputs: Output,
     template: Path | None = None,
-    verbose: bool = True,
+    verbose: bool = False,
     **settings: Any,
 ) -> None:
     """Write the files that were asked for, and then print the result, even if one failed."""

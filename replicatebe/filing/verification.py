@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from replicatebe._document import Block, Bullets, Text
+from replicatebe._document import Block, Bullets, Text, facts
 from replicatebe._errors import ConvergenceError, InputError
 from replicatebe._files import sha256
 from replicatebe._plain import public_fields
@@ -53,15 +53,13 @@ class Verification(BaseResult):
         outcome = "VERIFIED" if self.passed else "NOT VERIFIED"
         beyond = len(self.differences) - MOST_LISTED
         listed = [*self.differences[:MOST_LISTED], *[f"And {beyond} more."] * (beyond > 0)]
-        counts = (
-            f"{self.files} files were held to their hashes, and {self.figures:,} figures to a new "
-            "run."
-        )
-        return [
-            Text(f"{outcome}. {counts}"),
-            Bullets(listed, "Differences"),
-            Bullets(self.notes, "Notes"),
-        ]
+        lists = [Bullets(listed, "Differences"), Bullets(self.notes, "Notes")]
+        files, figures = str(self.files), f"{self.figures:,}"
+        if verbose:
+            counts = {"Files held to their hashes": files, "Figures held to a new run": figures}
+            return [Text(f"{outcome}."), facts("counts", "", counts), *lists]
+        held = f"{files} files were held to their hashes, and {figures} figures to a new run."
+        return [Text(f"{outcome}. {held}"), *lists]
 
     def _entries(self) -> dict[str, Any]:
         return public_fields(self, passed=self.passed)

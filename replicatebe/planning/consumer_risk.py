@@ -8,7 +8,7 @@ import numpy as np
 
 from replicatebe import _checks
 from replicatebe import _format as show
-from replicatebe._document import Block, Text
+from replicatebe._document import Block, Text, facts
 from replicatebe._errors import InputError
 from replicatebe._result import BaseResult
 from replicatebe.analysis.evaluation import Evaluation
@@ -37,23 +37,32 @@ class ConsumerRisk(BaseResult):
     interval: tuple[float, float]  # its confidence interval at that alpha
 
     def __str__(self) -> str:
-        text = (
+        return (
             f"With this study's sequences and losses, a true CV of {show.percent(self.cv_wr)} for "
             f"both treatments and a true ratio on the limit of {show.percent(self.limit)}, the "
             f"type I error is {show.percent(self.type1_error)} (standard error {100 * self.se:.3f} "
-            "points). "
+            f"points). {self._conclusion()}"
         )
+
+    def _conclusion(self) -> str:
         if self.alpha == self.rule.alpha:
-            return f"{text}That is within {100 * self.nominal:g}%, so alpha needs no adjustment."
+            return f"That is within {100 * self.nominal:g}%, so alpha needs no adjustment."
         interval = show.span(self.interval, regulation(self.rule).decimals)
         return (
-            f"{text}An alpha of {self.alpha:.4g} would hold it at {100 * self.nominal:g}%. The "
+            f"An alpha of {self.alpha:.4g} would hold it at {100 * self.nominal:g}%. The "
             f"confidence interval would then be {interval}, and the criteria would "
             f"{'be' if self.passed else 'not be'} met. This does not change the verdict."
         )
 
     def _blocks(self, verbose: bool) -> list[Block]:
-        return [Text(str(self))]
+        rows = {
+            "True CV of both treatments": show.percent(self.cv_wr),
+            "True ratio, on the limit": show.percent(self.limit),
+            "Type I error": show.percent(self.type1_error),
+            "Its standard error": f"{100 * self.se:.3f} points",
+        }
+        caption = "Consumer risk with this study's sequences and losses"
+        return [facts("consumer_risk", caption, rows), Text(self._conclusion())]
 
 
 def consumer_risk(

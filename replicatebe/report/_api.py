@@ -14,7 +14,7 @@ from replicatebe.noncompartmental.result import NCA, as_computed, origin_of
 from replicatebe.report._concentration_figures import concentration_figures
 from replicatebe.report._concentration_sections import concentration_page
 from replicatebe.report._concentration_tables import concentration_tables
-from replicatebe.report._drawing import drawn
+from replicatebe.report._drawing import displayable, drawn
 from replicatebe.report._planning import planning_page, simulated_page
 from replicatebe.report._planning_curves import (
     Plan,
@@ -81,7 +81,8 @@ def figures(result: Result) -> dict[str, "Figure"]:
     "mean_curves", "curves_1" and so on. A plan has "power" and "type1_error", and a validation
     has "agreement".
     """
-    return {key: drawn(each) for key, each in _report_of(result).figures(result).items()}
+    drawings = _report_of(result).figures(result)
+    return {key: displayable(drawn(each)) for key, each in drawings.items()}
 
 
 def tables(result: Result) -> dict[str, pd.DataFrame]:

@@ -1,6 +1,8 @@
 """What all the figures share. Matplotlib is loaded when the first one is drawn."""
 
 import contextlib
+import functools
+import io
 import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 
 INK, BLUE, ORANGE, GREY, PALE = "#1a1a1a", "#1f4e79", "#b45309", "#6b6b6b", "#dfe7ef"
 WIDTH = 7.0  # inches: the text of an A4 or Letter page
-DPI = 300
+DPI, SCREEN_DPI = 300, 110
 # The treatments differ in shape and fill, so that they can be told apart without colour.
 MARKS: dict[str, dict[str, Any]] = {
     "T": {"marker": "o", "color": BLUE, "label": "Test"},
@@ -51,6 +53,19 @@ def drawn(drawing: Drawing) -> "Figure":
     """Give a figure, drawing it now if that was put off."""
     with house_style():
         return drawing() if callable(drawing) else drawing
+
+
+def displayable(figure: "Figure") -> "Figure":
+    """Let a notebook show a figure, which it otherwise can only once pyplot has been used."""
+    figure._repr_png_ = functools.partial(_screen_image, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def _screen_image(figure: "Figure") -> tuple[bytes, dict[str, int]]:
+    buffer = io.BytesIO()
+    with house_style():
+        figure.savefig(buffer, format="png", dpi=2 * SCREEN_DPI)  # sharp on dense screens too
+    return buffer.getvalue(), {"width": round(figure.get_figwidth() * SCREEN_DPI)}
 
 
 def canvas(height: float) -> "Figure":

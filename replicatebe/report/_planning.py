@@ -19,10 +19,8 @@ from replicatebe._document import (
     Row,
     Section,
     Text,
-    facts,
     printed,
 )
-from replicatebe.models.choice import TITLES
 from replicatebe.planning.alpha import AdjustedAlpha
 from replicatebe.planning.margins import USUAL_FLOOR
 from replicatebe.planning.sample_size import SampleSize
@@ -35,11 +33,11 @@ from replicatebe.report._planning_curves import (
     simulated_tables,
 )
 from replicatebe.report._planning_size import printed_sizes, protocol_paragraph
-from replicatebe.report._two_stage import plan_line, plan_table
-from replicatebe.rules.rule import regulation, unscaled_limits
-from replicatebe.simulation.scenario import Scenario
-from replicatebe.simulation.spec import SimulatedEndpoint, SimulationSpec
+from replicatebe.report._two_stage import plan_line
+from replicatebe.rules.rule import regulation
+from replicatebe.simulation.assumption_tables import assumption_tables
 from replicatebe.two_stage import protocol
+from replicatebe.two_stage.protocol import plan_table
 from replicatebe.two_stage.simulation import Simulated
 
 if TYPE_CHECKING:
@@ -59,7 +57,7 @@ def planning_page(result: Plan) -> Document:
     """Lay out the report of a planning result."""
     (finding, *rest), spec = result.conclusions(), result.spec
     tables = _planning_curves.plan_tables(result)
-    opening: list[Block] = [Bullets(result.notes, "Notes"), *_assumptions(spec)]
+    opening: list[Block] = [Bullets(result.notes, "Notes"), *assumption_tables(spec)]
     names = CURVES | ({"power": "Assurance"} if result.pilot else {})
     sections = [
         Section(names[key], list(_curve(result, key, names[key], tables[key], figure)))
@@ -105,64 +103,10 @@ def simulated_page(result: Simulated) -> Document:
             Bullets(result.notes, "Notes"),
             plan_table(result.plan),
             Text("The subjects below are those of stage 1."),
-            *_assumptions(result.spec),
+            *assumption_tables(result.spec),
         ],
         sections=[Section("Total size", [sizes]), *curves, _provenance_section(result)],
     )
-
-
-def _assumptions(spec: SimulationSpec) -> Iterator[PrintedTable]:
-    """Tabulate what a simulation assumed."""
-    if not spec.is_joint:
-        yield facts(
-            "assumptions",
-            "Assumptions",
-            _endpoint_facts(spec.endpoints[0]) | _shared_facts(spec.design),
-        )
-        return
-    pairs = {"Correlations": "; ".join(spec.correlations())} if len(spec.endpoints) > 1 else {}
-    yield facts("assumptions", "Assumptions for the study", _shared_facts(spec.design) | pairs)
-    for place, endpoint in enumerate(spec.endpoints, 1):
-        yield facts(
-            f"assumptions_{place}", f"Assumptions for {endpoint.name}", _endpoint_facts(endpoint)
-        )
-
-
-def _endpoint_facts(endpoint: SimulatedEndpoint) -> dict[str, str]:
-    rule, guideline, method = endpoint.rule, regulation(endpoint.rule), endpoint.method
-    model = f"{TITLES[method.model]}, {method.df_name} df"
-    return {
-        "Rule": f"{rule}, at a one-sided alpha of {rule.alpha:g}",
-        "Limits": show.span(unscaled_limits(rule), guideline.decimals)
-        + " before any scaling" * guideline.scales,
-        "Interval": f"By {model}"
-        + (", when not scaled" if guideline.procedure == "fda-hvd" else ""),
-        **_truth_facts(endpoint.scenario),
-        **(
-            {"Pilot": show.capitalised(endpoint.uncertainty.source)} if endpoint.uncertainty else {}
-        ),
-    }
-
-
-def _truth_facts(s: Scenario) -> dict[str, str]:
-    entries = {
-        "True ratio T/R": show.percent(s.ratio),
-        "Within-subject CV": f"Test {show.percent(s.cv_wt)}, Reference {show.percent(s.cv_wr)}",
-        "Between-subject CV": f"Test {show.percent(s.cv_bt)}, Reference {show.percent(s.cv_br)}, "
-        f"correlation {s.rho:g}",
-    }
-    if s.period_effects:
-        entries["Period effects on the logs"] = ", ".join(map(show.number, s.period_effects))
-    return entries
-
-
-def _shared_facts(s: Scenario) -> dict[str, str]:
-    each = ", ".join(f"{n} {name}" for n, name in zip(s.sizes, s.sequences, strict=True))
-    return {
-        "Subjects dosed": f"{sum(s.sizes)} ({each})",
-        _INPUTS["dropout"]: show.percent(s.dropout),
-        "Single values missing": show.percent(s.missing),
-    }
 
 
 def _source(what: str, curve: str, seed: int) -> str:

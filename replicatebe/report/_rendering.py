@@ -7,8 +7,8 @@ from pathlib import Path
 
 from replicatebe._document import Document, Picture, as_filed
 from replicatebe._errors import InputError
+from replicatebe._html import html
 from replicatebe._progress import progress_bar
-from replicatebe.report._html import html
 
 MANY_FIGURES = 12  # more take long enough for a progress bar
 

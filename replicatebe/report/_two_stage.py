@@ -13,12 +13,9 @@ from replicatebe._document import (
     Document,
     Drawing,
     Picture,
-    PrintedTable,
     Section,
     Text,
-    facts,
 )
-from replicatebe._format import capitalised
 from replicatebe.report import _drawing as draw
 from replicatebe.report import _endpoint_section, _provenance, _study
 from replicatebe.report._concentration_sections import concentration_sections
@@ -29,7 +26,12 @@ from replicatebe.report._study_tables import (
     endpoint_tables,
     study_tables,
 )
-from replicatebe.two_stage.protocol import TITLES, Protocol, arguments_of_plan, protocol_facts
+from replicatebe.two_stage.protocol import (
+    TITLES,
+    Protocol,
+    arguments_of_plan,
+    plan_table,
+)
 from replicatebe.two_stage.results import (
     Final,
     Interim,
@@ -43,12 +45,6 @@ from replicatebe.two_stage.results import (
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def plan_table(plan: Protocol) -> PrintedTable:
-    """Tabulate what the protocol fixes."""
-    entries = {name: capitalised(text) for name, text in protocol_facts(plan).items()}
-    return facts("plan", "What the protocol fixes", entries)
 
 
 def plan_line(plan: Protocol) -> str:

@@ -15,6 +15,7 @@ from replicatebe._format import capitalised
 from replicatebe._plain import public_fields
 from replicatebe._result import BaseResult
 from replicatebe.models.inference import t_quantile
+from replicatebe.simulation.assumption_tables import assumption_tables
 from replicatebe.simulation.sobol import SCRAMBLES
 from replicatebe.simulation.spec import Matrix, SimulationSpec
 
@@ -64,7 +65,11 @@ class PlanningResult(BaseResult):
         return [
             *(Text(f"Note: {note}") for note in self.notes if note in defaults),
             Code("\n".join(self.conclusions())),  # verbatim, so that no figure is wrapped
-            Bullets(self.spec.describe(), "Assumed"),
+            *(
+                assumption_tables(self.spec)
+                if verbose
+                else [Bullets(self.spec.describe(), "Assumed")]
+            ),
             Bullets([*(note for note in self.notes if note not in defaults), *advice], "Notes"),
         ]
 

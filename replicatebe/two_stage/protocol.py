@@ -8,7 +8,7 @@ from scipy import special
 
 from replicatebe import _checks
 from replicatebe import _format as show
-from replicatebe._document import Block, Bullets
+from replicatebe._document import Block, PrintedTable, facts
 from replicatebe._errors import InputError
 from replicatebe._plain import public_fields
 from replicatebe._result import BaseResult
@@ -100,12 +100,7 @@ class Protocol(BaseResult):
     def _blocks(self, verbose: bool) -> list[Block]:
         rules = self.rule if isinstance(self.rule, Mapping) else {"every endpoint": self.rule}
         named = {f"Rule for {name}": str(rule) for name, rule in rules.items()}
-        return [
-            Bullets(
-                [f"{k}: {v}" for k, v in (named | protocol_facts(self)).items()],
-                "A study in two stages",
-            )
-        ]
+        return [facts("plan", "A study in two stages", named | protocol_facts(self))]
 
     def _entries(self) -> dict[str, Any]:
         derived = ("alpha", "critical_value", "stage_levels")
@@ -125,6 +120,12 @@ def arguments_of_plan(plan: Protocol) -> dict[str, Any]:
     settings = {field.name: getattr(plan, field.name) for field in fields(plan)[1:]}
     always = ("rule", "ratio", "power")
     return {k: value for k, value in settings.items() if k in always or value != getattr(usual, k)}
+
+
+def plan_table(plan: Protocol) -> PrintedTable:
+    """Tabulate what the protocol fixes."""
+    entries = {name: show.capitalised(text) for name, text in protocol_facts(plan).items()}
+    return facts("plan", "What the protocol fixes", entries)
 
 
 def protocol_facts(plan: Protocol) -> dict[str, str]:

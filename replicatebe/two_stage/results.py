@@ -19,7 +19,7 @@ from replicatebe.data.analysis_set import AnalysisSet
 from replicatebe.data.endpoints import Endpoint
 from replicatebe.data.source import file_names
 from replicatebe.rules.rule import Rule, unscaled_limits
-from replicatebe.two_stage.protocol import Protocol, protocol_facts
+from replicatebe.two_stage.protocol import Protocol, plan_table
 
 Decision = Literal["pass", "fail", "continue"]
 Pair = tuple[float, float]  # at the lower limit and at the upper one
@@ -153,7 +153,7 @@ class Analysed(BaseResult, Generic[AnyTested]):
         yield from attention(self.reservations, self.warnings)
         yield Bullets(self.notes, "Notes")
         if verbose:
-            yield Bullets([f"{k}: {text}" for k, text in protocol_facts(self.plan).items()], "Plan")
+            yield plan_table(self.plan)
             for each in endpoints:
                 yield Bullets(stage_workings(self, each), f"{each.response}, to check by hand")
         stages = zip(*(each.analysis_sets for each in endpoints), strict=True)

@@ -31,7 +31,7 @@ from replicatebe.simulation.workers import Chunking, in_chunks
 from replicatebe.two_stage import decisions
 from replicatebe.two_stage.decisions import EndpointPlan
 from replicatebe.two_stage.integration import integrate_chunk, stage_of
-from replicatebe.two_stage.protocol import Protocol, protocol_facts
+from replicatebe.two_stage.protocol import Protocol, plan_table
 from replicatebe.two_stage.stages import Anova, Stage
 
 # Stage 2 is drawn in pieces of about so many blocks. This is part of every seed's figures.
@@ -149,12 +149,8 @@ class Simulated(PlanningResult):
         ]
 
     def _blocks(self, verbose: bool) -> list[Block]:
-        plan = [f"{name}: {text}" for name, text in protocol_facts(self.plan).items()]
-        return [
-            *super()._blocks(verbose),
-            Bullets(plan, "Plan"),
-            Bullets(self.warnings, "Warnings"),
-        ]
+        answer = super()._blocks(verbose)
+        return [*answer, Bullets(self.warnings, "Warnings"), plan_table(self.plan)]
 
 
 class Outcomes(NamedTuple):

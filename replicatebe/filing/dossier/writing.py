@@ -74,7 +74,7 @@ def _opened(run: object) -> Study:
     if study is None or not verification.passed:
         raise InputError(
             f"No table is made from {os.fspath(run)}, which does not verify. Restore the folder, "
-            f"or run its plan again.\n{verification.summary()}"
+            f"or run its plan again.\n{verification}"
         )
     return study
 
