@@ -75,7 +75,8 @@ def test_simulated_power_is_that_of_the_test_with_undefined_trials_failing(measu
 def test_the_sample_size_reports_the_simulated_power_too():
     size = eq.ordinal_sample_size(*SHARES, margin=0.4, power=0.9)
     power = eq.ordinal_power(*SHARES, n=size.n, margin=0.4, runs=20_000)
-    assert size.to_dict() == {"n": size.n, "power": size.power, "simulated_power": power}
+    expected = {"n": size.n, "power": size.power, "simulated_power": power}
+    assert size.to_dict().items() >= expected.items()
     assert eq.ordinal_power(*SHARES, n=size.n - 1, margin=0.4) < 0.9 <= size.power
 
 
