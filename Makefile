@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c const
 SOURCES := pyproject.toml constraints.txt \
 	$(shell find replicatebe datasets validation -type f -not -path '*/__pycache__/*')
 
-.PHONY: demo test check wheel-check benchmark
+.PHONY: demo test check docs wheel-check benchmark
 
 demo: .venv/installed
 	$(BIN)/replicatebe demo --output demo --overwrite
@@ -19,11 +19,17 @@ check: .venv/installed .venv/tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/tools
+	$(BIN)/mkdocs build
+	@echo "Open site/index.html"
+
 wheel-check: .venv/tools
 	bash .ci/wheel-check
 
 benchmark: .venv/installed
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/precision.py
+	$(BIN)/python benchmarks/study.py
 	$(BIN)/python benchmarks/scaling.py
 
 $(BIN)/python:

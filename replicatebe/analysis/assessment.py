@@ -174,6 +174,12 @@ def assess(
     Raises:
         InputError: The table cannot be analysed as given, or its design cannot support a rule.
         ConvergenceError: A fit that a verdict needs did not converge.
+
+    Examples:
+        >>> data = rbe.datasets.load("full-replicate")
+        >>> result = rbe.assess(data, {"AUC": "fda", "Cmax": "fda-hvd"})
+        >>> result.shown, round(result["Cmax"].ratio, 4)
+        (True, 0.9413)
     """
     plan = AnalysisPlan.of(rules, fixed, options)
     studies = plan.analysis_sets(read_dataset(data, list(plan.rules), plan.options))

@@ -145,7 +145,7 @@ def compare(
     Raises:
         InputError: The table cannot be analysed as given, or lacks a pair.
 
-    Example:
+    Examples:
         >>> data = rbe.datasets.load("three-treatments")
         >>> rules = {"AUC": "m13a", "Cmax": "m13a"}
         >>> both = rbe.compare(data, rules, [("B", "A"), ("C", "A")], multiplicity="holm")

@@ -269,10 +269,15 @@ def fit(
         optimizer: "newton" or "bfgs".
         options: How to understand the table: `logged`; the columns `subject`, `sequence`,
             `period`, `treatment` and `group`; the labels `test` and `reference`; `where`,
-            `exclude`, `omit`, `ignore` and `nested`.
+            `exclude`, `omit`, `ignore` and `nested`; `potency` and `potency_correction`.
 
     Raises:
         InputError: The table or the options cannot be analysed as given.
+
+    Examples:
+        >>> fit = rbe.fit(rbe.datasets.load("full-replicate"), "AUC")
+        >>> [round(figure, 4) for figure in (fit.ratio, *fit.ci())]
+        [0.9559, 0.8919, 1.0245]
     """
     optimizer = _checks.one_of("optimizer", optimizer, ("newton", "bfgs"))
     study = prepare(data, response, fixed, **options)

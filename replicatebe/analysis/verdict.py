@@ -127,9 +127,17 @@ class Verdict(BaseResult):
         """Give a scaled rule's type I error at this study's own sequences, losses and CVwR.
 
         The result also has the `alpha` that holds the error at `nominal`, and whether the study
-        `passed` at that alpha. The verdict does not change. The other arguments are as in `power`.
+        `passed` at that alpha. The verdict does not change.
 
-            rbe.assess(data, {"Cmax": "ema-hvd"})["Cmax"].consumer_risk().type1_error
+        Args:
+            nominal: The type I error to hold.
+            precision: The standard error wanted.
+            seed: As in `power`.
+            executor: As in `power`.
+
+        Examples:
+            >>> data = rbe.datasets.load("full-replicate")
+            >>> risk = rbe.assess(data, {"Cmax": "ema-hvd"})["Cmax"].consumer_risk()
         """
         from replicatebe.planning.consumer_risk import consumer_risk
 

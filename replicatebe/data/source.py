@@ -34,9 +34,14 @@ def read(
     The index holds the file's own row numbers. The options are needed only when the file leaves
     the matter open, and the InputError then says so.
 
-    sheet: the name of a workbook's sheet.
-    decimal: the decimal mark of numbers written as text.
-    encoding: the encoding of text that is not Unicode, such as "cp1250".
+    Args:
+        path: The file. Its format is recognised by its contents.
+        sheet: The name of a workbook's sheet.
+        decimal: The decimal mark of numbers written as text.
+        encoding: The encoding of text that is not Unicode, such as "cp1250".
+
+    Examples:
+        >>> data = rbe.read("study.csv")
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read() takes the path of a file, not {type(path).__name__}.")

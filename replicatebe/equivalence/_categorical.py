@@ -62,6 +62,18 @@ def ordinal_tost(
     """Test that |theta| is below the margin, from each arm's counts in the ordered categories.
 
     For arms A and B, "delta" is P(A > B) - P(A < B) and "log-alpha" is log P(A > B) / P(A < B).
+
+    Args:
+        test: Test's counts, by category.
+        reference1: Those of Reference's first batch.
+        reference2: Those of its second batch.
+        margin: The equivalence margin.
+        measure: "delta" or "log-alpha".
+        alpha: The level of the test.
+
+    Examples:
+        >>> arms = [150, 200, 150], [200, 200, 100], [50, 200, 250]
+        >>> result = equivalence.ordinal_tost(*arms, margin=0.4)
     """
     margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     measure = check.one_of("measure", measure, MEASURES)
@@ -107,6 +119,21 @@ def ordinal_power(
 
     Without runs this is the large-sample formula, which can be far too high. With runs, that many
     trials are simulated; one in which theta is undefined does not pass.
+
+    Args:
+        test: Test's probabilities, by category.
+        reference1: Those of Reference's first batch.
+        reference2: Those of its second batch.
+        n: The subjects in each arm.
+        margin: The equivalence margin.
+        measure: "delta" or "log-alpha".
+        alpha: The level of the test.
+        runs: How many trials to simulate.
+        seed: The same seed gives the same answer.
+
+    Examples:
+        >>> shares = [0.3, 0.4, 0.3], [0.4, 0.4, 0.2], [0.1, 0.4, 0.5]
+        >>> result = equivalence.ordinal_power(*shares, n=500, margin=0.4)
     """
     margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     measure = check.one_of("measure", measure, MEASURES)
@@ -131,7 +158,23 @@ def ordinal_sample_size(
     runs: int = 20_000,
     seed: int = 1,
 ) -> OrdinalSampleSize:
-    """Find the smallest arms for which the power formula reaches power, and simulate that size."""
+    """Find the smallest arms for which the power formula reaches power, and simulate that size.
+
+    Args:
+        test: Test's probabilities, by category.
+        reference1: Those of Reference's first batch.
+        reference2: Those of its second batch.
+        margin: The equivalence margin.
+        power: The target.
+        measure: "delta" or "log-alpha".
+        alpha: The level of the test.
+        runs: How many trials to simulate.
+        seed: The same seed gives the same answer.
+
+    Examples:
+        >>> shares = [0.3, 0.4, 0.3], [0.4, 0.4, 0.2], [0.1, 0.4, 0.5]
+        >>> result = equivalence.ordinal_sample_size(*shares, margin=0.4, runs=2000)
+    """
     margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     measure = check.one_of("measure", measure, MEASURES)
     target = _checks.between("power", power, alpha, 1, "0.80")
@@ -245,6 +288,17 @@ def profile_test(
     Each table has a row per item and a column per category, with 1 for membership; an item may
     be in several. A profile is the share of a list's items in each category. Items on both lists
     go in shared, and in neither of the other tables.
+
+    Args:
+        first: The first list's table.
+        second: The second list's table.
+        margin: The equivalence margin.
+        shared: The table of the items on both lists.
+        alpha: The level of the test.
+
+    Examples:
+        >>> first, second = [[1, 0], [0, 1], [1, 1]] * 9, [[1, 0], [0, 1], [0, 1]] * 9
+        >>> result = equivalence.profile_test(first, second, margin=0.2)
     """
     margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     given = {"first": first, "second": second} | ({} if shared is None else {"shared": shared})

@@ -27,7 +27,17 @@ LIBERAL = 'With periods pooled, BCa passes too often in small studies. Compare m
 
 
 def mallows_distance(x: ArrayLike, y: ArrayLike, *, trim: float = 0.0) -> float:
-    """Give the root mean square gap between two samples' quantiles from trim to 1 - trim."""
+    """Give the root mean square gap between two samples' quantiles from trim to 1 - trim.
+
+    Args:
+        x: A sample of numbers.
+        y: A second sample.
+        trim: The share that is cut from each tail.
+
+    Examples:
+        >>> x, y = [4.1, 5.3, 4.8, 6.0, 5.1, 4.4], [4.6, 5.0, 5.5, 4.2, 5.9, 4.7]
+        >>> result = equivalence.mallows_distance(x, y)
+    """
     return math.sqrt(_squared(check.sample(x, "x"), check.sample(y, "y"), _check_trim(trim)))
 
 
@@ -48,6 +58,22 @@ def mallows_test(
 
     With period_effects they are compared within each period, and the squared distances averaged.
     Without, the periods are pooled.
+
+    Args:
+        data: The study's table.
+        response: The column to analyse.
+        margin: The equivalence margin.
+        trim: The share that is cut from each tail.
+        period_effects: Whether to compare within each period.
+        method: "bca" or "percentile".
+        alpha: The level of the test.
+        resamples: How many times to resample.
+        seed: The same seed gives the same answer.
+        options: How to understand the table, as in `fit`.
+
+    Examples:
+        >>> data = rbe.datasets.load("crossover")
+        >>> result = equivalence.mallows_test(data, "AUC", resamples=999)
     """
     method = check.one_of("method", method, METHODS)
     period_effects = _checks.boolean("period_effects", period_effects)
@@ -98,6 +124,21 @@ def mallows_period_test(
     """Test that the period effect is within margin, comparing the periods under each treatment.
 
     Squared distances are averaged over a treatment's pairs of periods, then over the treatments.
+
+    Args:
+        data: The study's table.
+        response: The column to analyse.
+        margin: The equivalence margin.
+        trim: The share that is cut from each tail.
+        method: "bca" or "percentile".
+        alpha: The level of the test.
+        resamples: How many times to resample.
+        seed: The same seed gives the same answer.
+        options: How to understand the table, as in `fit`.
+
+    Examples:
+        >>> data = rbe.datasets.load("crossover")
+        >>> result = equivalence.mallows_period_test(data, "AUC", resamples=999)
     """
     method = check.one_of("method", method, METHODS)
     study = crossover(data, response, options)

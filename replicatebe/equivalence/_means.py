@@ -35,7 +35,21 @@ def bootstrap_tost(
     resamples: int = RESAMPLES,
     seed: int = 1,
 ) -> Result:
-    """Test by the bootstrap t that mean(x) - mean(y), or mean(x) alone, lies within the bounds."""
+    """Test by the bootstrap t that mean(x) - mean(y), or mean(x) alone, lies within the bounds.
+
+    Args:
+        x: A sample of numbers.
+        y: A second sample.
+        bounds: The lower and upper equivalence bound.
+        paired: Whether x and y are matched by position.
+        alpha: The level of the test.
+        resamples: How many times to resample.
+        seed: The same seed gives the same answer.
+
+    Examples:
+        >>> x, y = [4.1, 5.3, 4.8, 6.0, 5.1, 4.4], [4.6, 5.0, 5.5, 4.2, 5.9, 4.7]
+        >>> result = equivalence.bootstrap_tost(x, y, bounds=(-1, 1))
+    """
     groups = check.samples(x, y, paired)
     return _tost(groups, paired, check.bounds_of(bounds), alpha, (resamples, seed))
 
@@ -54,6 +68,20 @@ def log_tost(
     """Test that the ratio of geometric means, x over y, lies within the bounds.
 
     Independent samples get Welch's test. The figures in details are on the log scale.
+
+    Args:
+        x: A sample of numbers.
+        y: A second sample.
+        bounds: The lower and upper equivalence bound.
+        paired: Whether x and y are matched by position.
+        method: "t" or "bootstrap".
+        alpha: The level of the test.
+        resamples: How many times to resample.
+        seed: The same seed gives the same answer.
+
+    Examples:
+        >>> x, y = [4.1, 5.3, 4.8, 6.0, 5.1, 4.4], [4.6, 5.0, 5.5, 4.2, 5.9, 4.7]
+        >>> result = equivalence.log_tost(x, y)
     """
     method = check.one_of("method", method, ("t", "bootstrap"))
     lower, upper = check.ratio_bounds_of(bounds)
@@ -135,6 +163,14 @@ def westlake_interval(fit: Fitted, level: float = 0.95) -> tuple[float, float]:
     """Give Westlake's interval for T/R, which is symmetric about 1 on the log scale.
 
     Lying within the limits at level 0.95 is a test at alpha 0.05.
+
+    Args:
+        fit: The result of `fit`.
+        level: The confidence level.
+
+    Examples:
+        >>> fit = rbe.fit(rbe.datasets.load("crossover"), "AUC")
+        >>> result = equivalence.westlake_interval(fit)
     """
     contrast, outside = _fitted_contrast(fit), 1 - _checks.between("level", level, 0.5, 1, "0.95")
     widest = max(map(abs, contrast.interval(outside / 4)))
@@ -148,6 +184,15 @@ def hsu_interval(
     """Give Hsu's interval for T/R: the usual 2 * level - 1 interval, stretched to include 1.
 
     The symmetric form is stretched further, to be symmetric about 1 on the log scale.
+
+    Args:
+        fit: The result of `fit`.
+        level: The confidence level.
+        symmetric: Whether to give the symmetric form.
+
+    Examples:
+        >>> fit = rbe.fit(rbe.datasets.load("crossover"), "AUC")
+        >>> result = equivalence.hsu_interval(fit)
     """
     lower, upper = _fitted_contrast(fit).interval(
         1 - _checks.between("level", level, 0.5, 1, "0.95")
@@ -162,6 +207,14 @@ def posterior_probability(fit: Fitted, limits: tuple[float, float] = (0.80, 1.25
 
     The prior is flat on the means and the log variance. For a mixed model or Welch's test the
     t posterior is an approximation.
+
+    Args:
+        fit: The result of `fit`.
+        limits: The limits for T/R, as fractions.
+
+    Examples:
+        >>> fit = rbe.fit(rbe.datasets.load("crossover"), "AUC")
+        >>> result = equivalence.posterior_probability(fit)
     """
     lower, upper = _checks.limits(limits)
     return max(0.0, 1 - _outside(_fitted_contrast(fit), math.log(lower), math.log(upper)))
@@ -199,7 +252,19 @@ def scaled_difference_test(
     alpha: float = 0.05,
     **options: Unpack[StudyOptions],
 ) -> Result:
-    """Test by two noncentral t tests that |T - R| on logs is below margin within-subject SDs."""
+    """Test by two noncentral t tests that |T - R| on logs is below margin within-subject SDs.
+
+    Args:
+        data: The study's table.
+        response: The column to analyse.
+        margin: The equivalence margin.
+        alpha: The level of the test.
+        options: How to understand the table, as in `fit`.
+
+    Examples:
+        >>> data = rbe.datasets.load("crossover")
+        >>> result = equivalence.scaled_difference_test(data, "AUC", margin=0.74)
+    """
     margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     study = two_by_two(data, response, options)
     difference, sd = _pooled(study.half_differences(), study)
@@ -223,6 +288,16 @@ def grizzle_carryover(
     """Test whether carry-over differs between the treatments, from each subject's total of logs.
 
     The test is two-sided. passed means that no difference was detected, not that there is none.
+
+    Args:
+        data: The study's table.
+        response: The column to analyse.
+        alpha: The level of the test.
+        options: How to understand the table, as in `fit`.
+
+    Examples:
+        >>> data = rbe.datasets.load("crossover")
+        >>> result = equivalence.grizzle_carryover(data, "AUC")
     """
     alpha = _checks.alpha(alpha)
     study = two_by_two(data, response, options)
@@ -252,6 +327,17 @@ def wellek_carryover(
     """Test by the noncentral F that carry-over is below margin SDs of a subject's total of logs.
 
     This is more powerful than two one-sided tests, so it can pass while ci() crosses a bound.
+
+    Args:
+        data: The study's table.
+        response: The column to analyse.
+        margin: The equivalence margin.
+        alpha: The level of the test.
+        options: How to understand the table, as in `fit`.
+
+    Examples:
+        >>> data = rbe.datasets.load("crossover")
+        >>> result = equivalence.wellek_carryover(data, "AUC", margin=0.74)
     """
     margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     study = two_by_two(data, response, options)

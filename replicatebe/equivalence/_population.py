@@ -38,6 +38,18 @@ def population_test(
 
     The variances are total ones. To pass, the upper bound must be within the margin and the
     ratio of geometric means within 0.80-1.25. Test must be spread evenly over the design.
+
+    Args:
+        data: The study's table.
+        response: The column to analyse.
+        margin: The equivalence margin.
+        sigma0: The standard deviation beneath which Reference's does not scale.
+        alpha: The level of the test.
+        options: How to understand the table, as in `fit`.
+
+    Examples:
+        >>> data = rbe.datasets.load("full-replicate")
+        >>> result = equivalence.population_test(data, "AUC")
     """
     margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     study = crossover(data, response, options)
@@ -81,6 +93,19 @@ def kullback_leibler_test(
     """Test that the symmetric divergence between log Test and log Reference is below the margin.
 
     Both are taken as normal. The bound is a bootstrap percentile, from a 2x2 crossover.
+
+    Args:
+        data: The study's table.
+        response: The column to analyse.
+        margin: The equivalence margin.
+        alpha: The level of the test.
+        resamples: How many times to resample.
+        seed: The same seed gives the same answer.
+        options: How to understand the table, as in `fit`.
+
+    Examples:
+        >>> data = rbe.datasets.load("crossover")
+        >>> result = equivalence.kullback_leibler_test(data, "AUC", margin=0.5, resamples=999)
     """
     margin, alpha = check.positive("margin", margin), _checks.alpha(alpha)
     study = two_by_two(data, response, options)

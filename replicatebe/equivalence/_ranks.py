@@ -58,6 +58,18 @@ def wilcoxon_tost(
 
     One sample and pairs get the signed-rank test, two samples the rank-sum test. "auto" is exact
     for untied samples of under 50, and else normal, corrected for ties and continuity.
+
+    Args:
+        x: A sample of numbers.
+        y: A second sample.
+        bounds: The lower and upper equivalence bound.
+        paired: Whether x and y are matched by position.
+        method: "auto" or "normal".
+        alpha: The level of the test.
+
+    Examples:
+        >>> x, y = [4.1, 5.3, 4.8, 6.0, 5.1, 4.4], [4.6, 5.0, 5.5, 4.2, 5.9, 4.7]
+        >>> result = equivalence.wilcoxon_tost(x, y, bounds=(-1, 1))
     """
     groups = check.samples(x, y, paired)
     bounds = check.bounds_of(bounds)
@@ -78,6 +90,19 @@ def wilcoxon_crossover(
     """Test a 2x2 crossover by ranks, free of any period effect.
 
     "difference" tests T - R in the response's units, as for Tmax. "ratio" tests T/R on logs.
+
+    Args:
+        data: The study's table.
+        response: The column to analyse.
+        bounds: The lower and upper equivalence bound.
+        scale: "difference" or "ratio".
+        method: "auto" or "normal".
+        alpha: The level of the test.
+        options: How to understand the table, as in `fit`.
+
+    Examples:
+        >>> data = rbe.datasets.load("crossover")
+        >>> result = equivalence.wilcoxon_crossover(data, "Tmax", bounds=(-0.5, 0.5))
     """
     scale = check.one_of("scale", scale, ("difference", "ratio"))
     if scale == "difference":
@@ -207,6 +232,20 @@ def brunner_munzel(
     """Test that P(x > y) + P(x = y) / 2 lies within the bounds or, for a minimal effect, outside.
 
     The samples are independent, and need not share a shape or a spread.
+
+    Args:
+        x: A sample of numbers.
+        y: A second sample.
+        bounds: The lower and upper equivalence bound.
+        hypothesis: "equivalence" or "minimal-effect".
+        method: "t" or "permutation".
+        alpha: The level of the test.
+        resamples: How many times to resample.
+        seed: The same seed gives the same answer.
+
+    Examples:
+        >>> x, y = [4.1, 5.3, 4.8, 6.0, 5.1, 4.4], [4.6, 5.0, 5.5, 4.2, 5.9, 4.7]
+        >>> result = equivalence.brunner_munzel(x, y, bounds=(0.3, 0.7))
     """
     hypothesis = check.one_of("hypothesis", hypothesis, ("equivalence", "minimal-effect"))
     method = check.one_of("method", method, ("t", "permutation"))
@@ -256,6 +295,19 @@ def rank_effect(
 
     From the rank-biserial correlation r, concordance is (1 + r) / 2 and odds (1 + r) / (1 - r).
     Zero differences take part in the ranking, and count for neither side.
+
+    Args:
+        x: A sample of numbers.
+        y: A second sample.
+        paired: Whether x and y are matched by position.
+        measure: "rank-biserial", "concordance" or "odds".
+        method: "fisher" or "bootstrap".
+        resamples: How many times to resample.
+        seed: The same seed gives the same answer.
+
+    Examples:
+        >>> x, y = [4.1, 5.3, 4.8, 6.0, 5.1, 4.4], [4.6, 5.0, 5.5, 4.2, 5.9, 4.7]
+        >>> result = equivalence.rank_effect(x, y)
     """
     measure = check.one_of("measure", measure, ("rank-biserial", "concordance", "odds"))
     method = check.one_of("method", method, ("fisher", "bootstrap"))

@@ -41,7 +41,7 @@ def run(
         InputError: The plan is faulty, the files cannot be reconciled, or the folder cannot be
             written. It is then not written at all.
 
-    Example:
+    Examples:
         >>> study = rbe.run("plan.toml")
         >>> study.shown, round(study.assessment("Parent")["Cmax"].ratio, 4)
         (True, 1.0398)

@@ -79,7 +79,7 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
     Raises:
         InputError: The folder is not a run's, or has a later format.
 
-    Example:
+    Examples:
         >>> _ = rbe.run("plan.toml", output="results")
         >>> rbe.verify("results").passed
         True

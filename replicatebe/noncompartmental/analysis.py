@@ -105,6 +105,11 @@ def nca(
 
     Raises:
         InputError: The table or an option is unusable. The message names the rows and the remedy.
+
+    Examples:
+        >>> pk = rbe.nca(rbe.datasets.load("concentrations"), partial=[(0, 4)])
+        >>> pk.endpoints
+        ['Cmax', 'AUClast', 'AUCINF_obs', 'AUC0_4']
     """
     given = {name: value for name, value in locals().items() if name in NCA_OPTIONS}
     columns = {name: given[name] for name in ("concentration", "time", "nominal_time", "blq_flag")}

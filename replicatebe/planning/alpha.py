@@ -101,10 +101,23 @@ def adjusted_alpha(
 ) -> AdjustedAlpha:
     """Lower alpha until the type I error is no more than the rule's alpha (Labes and Schütz 2016).
 
-    Every trial of alpha is made on the same simulated studies. After a study, give the observed
-    CVwR and the actual sizes of the sequences, and then assess with `Rule(name, alpha=...)`. The
-    true CVwR is never known, so the result's `worst` does the same where the error is largest.
-    The arguments are those of `simulate`; `precision` is as in `power`, for the type I error.
+    Every trial of alpha is made on the same simulated studies. The true CVwR is never known, so
+    the result's `worst` does the same where the error is largest. For a study that has been done,
+    see `Verdict.consumer_risk`.
+
+    Args:
+        scenario: The design and the true values. Its ratio is not used.
+        rule: A rule or its name.
+        runs: How many studies to count, if no precision is given.
+        seed: The same seed gives the same answer on any number of workers.
+        executor: Where to work; by default on every core of this machine.
+        draw: As in `simulate`.
+        precision: The standard error wanted of the type I error.
+
+    Examples:
+        >>> found = rbe.adjusted_alpha(rbe.Scenario(n=24, cv=0.3), "ema-hvd", precision=1e-3)
+        >>> round(found.alpha, 3)
+        0.029
     """
     spec = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw)).to_precision(precision)
     adjustment = _adjusted(spec, executor)

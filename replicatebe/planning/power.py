@@ -40,13 +40,13 @@ def power(
 
     The result's `method` says which, and its `se` is the standard error that is left.
 
-        rbe.power(rbe.Scenario(n=30, ratio=0.9, cv=0.4), "ema-hvd", precision=1e-4)
-
     Args:
         scenario: The design and the true values; or, for the chance that several endpoints all
             pass, each one's, as in {"AUC": a, "Cmax": c}.
         rule: A rule or its name, or each endpoint's.
-        runs: As in `simulate`, like `seed` and `executor`.
+        runs: How many studies to count, if no precision is given.
+        seed: The same seed gives the same answer on any number of workers.
+        executor: Where to work; by default on every core of this machine.
         draw: As in `simulate`. By default "subjects"; but for several endpoints or with a pilot,
             "statistics" wherever that is exact.
         correlation: Of the endpoints' logs within subjects: one number, or a matrix.
@@ -55,6 +55,11 @@ def power(
             pilot's value, and so is a ratio or CV that the scenario does not give.
         precision: The standard error wanted. The chance is then integrated until it is reached,
             and `runs` and `draw` are not used. Without it passes are counted, as in `simulate`.
+
+    Examples:
+        >>> rate = rbe.power(rbe.Scenario(n=30, ratio=0.9, cv=0.4), "ema-hvd", precision=1e-4)
+        >>> round(rate.probability, 3)
+        0.809
     """
     spec, of_pilot = planning_spec(scenario, rule, correlation, pilot, uncertain, runs, seed, draw)
     return replace(power_of(spec.to_precision(precision), executor), **of_pilot)

@@ -18,8 +18,6 @@ def randomise(
     The columns are subject, sequence and, if there are several groups, group. The list follows from
     the arguments alone, on any machine and with any version.
 
-        rbe.randomise("ABAB|BABA", 32, seed=7, block=4, groups=2)
-
     Args:
         design: Sequences in any letters, with bars between them; "parallel" stands for "T|R".
         n: The subjects in all, a multiple of the number of sequences.
@@ -27,6 +25,10 @@ def randomise(
         block: The subjects in a block; by default two for each sequence. A group's last block may
             be shorter, and is balanced too.
         groups: How many groups, as equal in size as balance allows; or the size of each.
+
+    Examples:
+        >>> list(rbe.randomise("ABAB|BABA", 32, seed=7, block=4, groups=2))
+        ['subject', 'sequence', 'group']
     """
     sequences, seed = _sequences(design), _checks.whole("seed", seed, 0)
     n = _balanced("n", n, len(sequences))

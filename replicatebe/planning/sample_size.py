@@ -91,11 +91,24 @@ def sample_size(
 ) -> SampleSize:
     """Find the fewest subjects to dose, in equal sequences, for a target power or assurance.
 
-    The scenario's dropouts and missing values are allowed for, and its `n` is not used. The
-    other arguments are those of `power`. With `precision`, sizes whose power is close to the target
-    get more work, so that the answer does not depend on the seed.
+    Args:
+        scenario: The design and the true values, or each endpoint's. Its dropouts and missing
+            values are allowed for, and its n is not used.
+        rule: A rule or its name, or each endpoint's.
+        power: The target.
+        runs: How many studies to count, if no precision is given.
+        seed: The same seed gives the same answer on any number of workers.
+        executor: Where to work; by default on every core of this machine.
+        draw: As in `simulate`.
+        correlation: As in `power`.
+        pilot: Makes the target an assurance, as in `power`.
+        uncertain: What that pilot leaves uncertain, as in `power`.
+        precision: The standard error wanted. Sizes whose power is close to the target get more
+            work, so that the answer does not depend on the seed.
 
-        rbe.sample_size(rbe.Scenario(ratio=0.9, cv=0.4), "ema-hvd", precision=1e-3).n_to_dose
+    Examples:
+        >>> rbe.sample_size(rbe.Scenario(ratio=0.9, cv=0.4), "ema-hvd", precision=1e-3).n_to_dose
+        30
     """
     spec, of_pilot = planning_spec(scenario, rule, correlation, pilot, uncertain, runs, seed, draw)
     alpha = max(endpoint.rule.alpha for endpoint in spec.endpoints)

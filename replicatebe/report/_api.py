@@ -61,6 +61,10 @@ def write_report(
     Raises:
         InputError: The file cannot be written, or is the study's input or the template; or the
             template cannot be used. An earlier file is kept.
+
+    Examples:
+        >>> data = rbe.datasets.load("crossover")
+        >>> rbe.write_report(rbe.assess(data, {"AUC": "m13a"}), "study.docx")
     """
     report, is_validation = _report_of(result), isinstance(result, Validation)
     endings = [*REPORT_ENDINGS, *[".json"] * is_validation]
@@ -80,6 +84,13 @@ def figures(result: Result) -> dict[str, "Figure"]:
     "residuals_Cmax", "quantiles_Cmax", "limits_Cmax" and "outliers_Cmax". Concentrations have
     "mean_curves", "curves_1" and so on. A plan has "power" and "type1_error", and a validation
     has "agreement".
+
+    Args:
+        result: Any result that `write_report` takes.
+
+    Examples:
+        >>> data = rbe.datasets.load("crossover")
+        >>> figures(rbe.assess(data, {"AUC": "m13a"}))["forest"].savefig("forest.png")
     """
     drawings = _report_of(result).figures(result)
     return {key: displayable(drawn(each)) for key, each in drawings.items()}
@@ -90,6 +101,14 @@ def tables(result: Result) -> dict[str, pd.DataFrame]:
 
     A study's tables hold all its endpoints, and name each in the column "response". Those of
     concentrations have no such column.
+
+    Args:
+        result: Any result that `write_report` takes.
+
+    Examples:
+        >>> data = rbe.datasets.load("crossover")
+        >>> tables(rbe.assess(data, {"AUC": "m13a"}))["results"]["subjects"].item()
+        24
     """
     return _report_of(result).tables(result)
 

@@ -62,6 +62,10 @@ def write_data(
 
     Raises:
         InputError: The file cannot be written, or is the study's input. An earlier file is kept.
+
+    Examples:
+        >>> data = rbe.datasets.load("crossover")
+        >>> rbe.write_data(rbe.assess(data, {"AUC": "m13a"}), "pk.xpt")
     """
     if isinstance(result, NCA):
         _write_wide(as_computed(result), path, layout or "parameters")

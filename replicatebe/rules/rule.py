@@ -43,6 +43,12 @@ class Rule:
             does not say, and in planning. Some rules widen their limits for only some of these.
         covariance: Model C's structure between subjects, as in `fit`.
         within: Model C's within-subject variances, as in `fit`.
+
+    Examples:
+        >>> data = rbe.datasets.load("full-replicate")
+        >>> result = rbe.assess(data, {"Cmax": rbe.Rule("ema-hvd", alpha=0.03)})
+        >>> result["Cmax"].level
+        0.94
     """
 
     name: str = "custom"

@@ -124,6 +124,10 @@ def generate(scenario: Scenario, seed: int = 1, *, run: int = 0) -> pd.DataFrame
         scenario: The design and the true values.
         seed: Any whole number from 0.
         run: Which of the studies that `simulate` draws from this seed, counting from 0.
+
+    Examples:
+        >>> len(rbe.generate(rbe.Scenario(design="TR|RT", n=24), seed=7))
+        48
     """
     scenario = require_scenario(scenario)
     chunk, place = divmod(_checks.whole("run", run, 0), chunk_size(scenario))

@@ -53,6 +53,10 @@ class Pilot(BaseResult):
         df: The CV's degrees of freedom; by default those of the design's ANOVA.
         se: The standard error of the log ratio; by default that of the design.
         notes: Doubts about the figures.
+
+    Examples:
+        >>> pilot = rbe.Pilot(cv=0.25, ratio=0.95, n=12, design="TR|RT")
+        >>> assurance = rbe.power(rbe.Scenario(design="TR|RT", n=40), "m13a", pilot=pilot)
     """
 
     cv: float
@@ -87,7 +91,14 @@ class Pilot(BaseResult):
 
     @classmethod
     def from_fit(cls, fit: Fit) -> "Pilot":
-        """Take a fit's ratio with its standard error, and the CV of the study's ANOVA."""
+        """Take a fit's ratio with its standard error, and the CV of the study's ANOVA.
+
+        Args:
+            fit: The result of `fit` on the earlier study.
+
+        Examples:
+            >>> pilot = rbe.Pilot.from_fit(rbe.fit(rbe.datasets.load("crossover"), "Cmax"))
+        """
         if not isinstance(fit, Fit):
             raise InputError(f"fit is a {type(fit).__name__}; give the result of `fit`.")
         fit.tost()  # which refuses a fit that did not converge
@@ -116,6 +127,16 @@ class Pilot(BaseResult):
 
         A total `n` is shared evenly, which gives the highest CV. The ratio is the interval's
         geometric middle; a published `ratio` only serves to check the figures.
+
+        Args:
+            interval: Its two ends, as fractions.
+            n: The subjects: a total, or one count per sequence.
+            design: As in `Scenario`.
+            level: The confidence level of the interval.
+            ratio: The published ratio, if there is one.
+
+        Examples:
+            >>> pilot = rbe.Pilot.from_interval((0.91, 1.15), n=24, design="TR|RT")
         """
         lower, upper = map(math.log, _interval(interval))
         model = regressions(Scenario(design=design, n=n)).model
@@ -134,7 +155,14 @@ class Pilot(BaseResult):
 
     @classmethod
     def pooled(cls, pilots: Iterable["Pilot"]) -> "Pilot":
-        """Pool variances by their df, and ratios by their precision if every pilot has one."""
+        """Pool variances by their df, and ratios by their precision if every pilot has one.
+
+        Args:
+            pilots: The earlier studies.
+
+        Examples:
+            >>> both = rbe.Pilot.pooled([rbe.Pilot(cv=0.2, n=12), rbe.Pilot(cv=0.3, n=24)])
+        """
         each = list(pilots) if isinstance(pilots, Iterable) else []
         if not each or not all(isinstance(pilot, cls) for pilot in each):
             raise InputError("Give a list of pilots, as in Pilot.pooled([first, second]).")
@@ -168,7 +196,14 @@ class Pilot(BaseResult):
         return self.df
 
     def cv_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """Give the CV's confidence limits. Those at a level of 0.6 are each one-sided at 80%."""
+        """Give the CV's confidence limits. Those at a level of 0.6 are each one-sided at 80%.
+
+        Args:
+            level: The confidence level.
+
+        Examples:
+            >>> low, high = rbe.Pilot(cv=0.25, n=12).cv_interval(0.6)
+        """
         alpha, squares = _checks.level(level), variance_from_cv(self.cv) * self._df
         lower, upper = (squares / chi2_quantile(self._df, tail) for tail in (alpha, 1 - alpha))
         return float(cv_from_variance(lower)), float(cv_from_variance(upper))

@@ -191,8 +191,13 @@ def simulate(
         executor: Where to work; by default on every core of this machine.
         studies: Also keep a row for each study. If subjects were drawn,
             `generate(scenario, seed, run=row)` is its data.
-        draw: "subjects", or "statistics" for what a study without losses reduces to. That is just
-            as exact, and faster at any size.
+        draw: "subjects", or "statistics" to draw each study's sufficient statistics instead. That
+            is exact and much faster, but cannot model dropouts.
+
+    Examples:
+        >>> rate = rbe.simulate(rbe.Scenario(n=24, cv=0.3), "ema-hvd", runs=2000, studies=True)
+        >>> len(rate.studies)
+        2000
     """
     spec = SimulationSpec.of(scenario, rule, runs, seed, draw)
     return pass_rate(spec.keeping_studies(studies), executor)
@@ -233,10 +238,22 @@ def type1_error(
     draw: str = "subjects",
     precision: float | None = None,
 ) -> PassRate:
-    """Simulate with the true ratio on the upper limit that the rule gives at the true CVwR.
+    """Give the chance of passing with the true ratio on the rule's upper limit at the true CVwR.
 
-    The arguments are those of `simulate`, and `precision` is as in `power`. The scenario's ratio is
-    not used.
+    Args:
+        scenario: The design and the true values. Its ratio is not used.
+        rule: A rule or its name.
+        runs: How many studies to count, if no precision is given.
+        seed: The same seed gives the same answer on any number of workers.
+        executor: Where to work; by default on every core of this machine.
+        studies: Also keep a row for each counted study.
+        draw: As in `simulate`.
+        precision: The standard error wanted, as in `power`.
+
+    Examples:
+        >>> rate = rbe.type1_error(rbe.Scenario(n=24, cv=0.3), "ema-hvd", precision=1e-4)
+        >>> round(rate.probability, 2)
+        0.08
     """
     spec = on_the_limit(SimulationSpec.of(scenario, rule, runs, seed, draw)).to_precision(precision)
     result = pass_rate(spec.keeping_studies(studies), executor)

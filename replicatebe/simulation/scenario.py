@@ -68,6 +68,10 @@ class Scenario:
         period_effects: What each period adds to the log values.
         dropout: The chance of leaving for good before each period after the first.
         missing: The chance of losing a single value.
+
+    Examples:
+        >>> rbe.Scenario(design="TRR|RTR|RRT", n=36, ratio=0.9, cv=0.4, dropout=0.05).sizes
+        (12, 12, 12)
     """
 
     design: str = "TRTR|RTRT"

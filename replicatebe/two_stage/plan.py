@@ -43,6 +43,11 @@ class TwoStage(Protocol):
         reserve: The share of subjects that is added to stage 2 for losses.
         retest: Whether an endpoint that passed at stage 1 must pass again, if another goes on.
         power_method: "exact"; or "nct" or "shifted", where a protocol names that approximation.
+
+    Examples:
+        >>> plan = rbe.TwoStage("maximum", rule="m13a", max_n=72)
+        >>> round(plan.stage_levels[0], 5)
+        0.02635
     """
 
     def interim(
@@ -60,6 +65,12 @@ class TwoStage(Protocol):
             response: One endpoint or several; by default those that the plan's rules name.
             stage: The column of stages, if it is not called so.
             options: How to understand the table, as in `fit`.
+
+        Examples:
+            >>> plan = rbe.TwoStage("maximum", max_n=72)
+            >>> both = plan.generate(rbe.Scenario(n=16, cv=0.35))
+            >>> plan.interim(both[both["stage"] == 1], "PK").decision
+            'continue'
         """
         plan = self._analysis_plan(response, options)
         return cast(Interim, analyse_stages(self, plan, [stage1], stage))
@@ -73,13 +84,22 @@ class TwoStage(Protocol):
         stage: str | None = None,
         **options: Unpack[StudyOptions],
     ) -> Final:
-        """Decide after stage 2. The arguments are those of `interim`.
+        """Decide after stage 2.
 
-        Give a table for each stage, as in `final(first, second, "Cmax")`, or one with a column of
-        stages, as in `final(both, "Cmax")`.
+        Args:
+            stage1: The table of stage 1, or one with a column of stages.
+            stage2: The table of stage 2, unless the first holds both.
+            response: One endpoint or several; by default those that the plan's rules name.
+            stage: The column of stages, if it is not called so.
+            options: How to understand the tables, as in `fit`.
 
         Raises:
             InputError: Also if the study passed or stopped at stage 1, or a subject is in both.
+
+        Examples:
+            >>> plan = rbe.TwoStage("maximum", max_n=72)
+            >>> both = plan.generate(rbe.Scenario(n=16, cv=0.35))
+            >>> result = plan.final(both, "PK")
         """
         if response is None and isinstance(stage2, str | list | tuple):
             stage2, response = None, stage2
@@ -99,18 +119,39 @@ class TwoStage(Protocol):
         correlation: Any = None,
         precision: float | None = None,
     ) -> simulation.Simulated:
-        """Run the whole procedure on simulated studies. The scenario's n is that of stage 1.
+        """Run the whole procedure on simulated studies.
 
-        With its ratio on a limit, the probability is the type I error. The arguments are those of
-        `simulate` and `power`; statistics are drawn wherever that is exact. `precision` is the
-        standard error wanted of the probability.
+        With the true ratio on a limit, the probability is the type I error.
+
+        Args:
+            scenario: The design and the true values, or each endpoint's. Its n is that of stage 1.
+            runs: How many studies to count, if no precision is given.
+            seed: The same seed gives the same answer on any number of workers.
+            executor: Where to work; by default on every core of this machine.
+            studies: Also keep a row for each counted study.
+            draw: As in `simulate`; by default statistics, wherever that is exact.
+            correlation: Of the endpoints' logs within subjects.
+            precision: The standard error wanted, as in `power`.
+
+        Examples:
+            >>> scenario = rbe.Scenario(design="TR|RT", n=24, cv=0.3)
+            >>> rate = rbe.TwoStage("maximum").simulate(scenario, precision=1e-2)
         """
         spec = simulation.spec_for(self, scenario, correlation, runs, seed, draw)
         spec = spec.to_precision(precision).keeping_studies(studies)
         return simulation.simulated(self, spec, executor)
 
     def generate(self, scenario: Scenario, seed: int = 1, *, run: int = 0) -> pd.DataFrame:
-        """Give one of the studies that `simulate` draws as subjects, with a column of stages."""
+        """Give one of the studies that `simulate` draws as subjects, with a column of stages.
+
+        Args:
+            scenario: The design and the true values.
+            seed: Any whole number from 0.
+            run: Which of the studies of that seed, counting from 0.
+
+        Examples:
+            >>> both = rbe.TwoStage("maximum").generate(rbe.Scenario(n=16, cv=0.35))
+        """
         return simulation.generate(self, scenario, seed, run)
 
     def _analysis_plan(self, response: Any, options: Mapping[str, Any]) -> AnalysisPlan:

@@ -151,6 +151,10 @@ def validate(
         data: The folder of published data sets; by default those downloaded earlier, if any.
         download: Fetch them into the per-user cache. Nothing else uses the network.
         bundled: Run only the cases whose data come with the package.
+
+    Examples:
+        >>> rbe.validate(bundled=True).verdict  # doctest: +SKIP
+        'PASSED'
     """
     download, bundled = _checks.boolean("download", download), _checks.boolean("bundled", bundled)
     if (data is not None) + download + bundled > 1:

@@ -48,7 +48,7 @@ def write_dossier(
         InputError: A folder does not verify, a study in two stages has not ended, or the file
             cannot be written.
 
-    Example:
+    Examples:
         >>> rbe.write_dossier(rbe.run("plan.toml"), "fda", "tables.docx")
     """
     regulator = _checks.one_of("regulator", regulator, TEMPLATES)
