@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from replicatebe._findings import Findings, listing, nearest, quoted
+from replicatebe._findings import Findings, listing, nearest, quoted, warning
 from replicatebe.data.treatments import same_treatment, splittings, written_doses
 from replicatebe.study.keys import PROFILE, looked_up, mapped, places, refuse_repeats
 from replicatebe.study.plan import StudyPlan
@@ -50,6 +50,13 @@ def dosing_of(
         rows["sequence"] = rows["id"].map(ordered).to_numpy()
     if "sequence" in rows:
         _require_planned(plan, rows.drop_duplicates("id"), findings)
+    if "group" in rows and len(
+        alone := rows.drop_duplicates("id").drop_duplicates("group", keep=False)
+    ):
+        message = "Group {groups:list} has one subject only, in {places}. Check that it is no slip."
+        findings.append(
+            warning("group-of-one", message, groups=alone["group"].tolist(), places=places(alone))
+        )
     return rows
 
 

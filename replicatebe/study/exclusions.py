@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from replicatebe._findings import Findings, nearest, quoted
+from replicatebe._findings import Findings, nearest, quoted, warning
 from replicatebe.data.exclusions import Omission, PlannedReason
 from replicatebe.data.profiles import is_omitted
 from replicatebe.data.times import hours_in
@@ -116,7 +116,15 @@ def judged_events(
             "No rule names {events:list}, which came as soon after a dose as the events that "
             "exclude."
         )
-        findings.note("other-events", message, events=others)
+        # Where no event has the plan's name, the clinic may have another word for it.
+        if set(windows) <= set(names):
+            findings.note("other-events", message, events=others)
+        else:
+            remedy = (
+                " Rename any that the plan means, and list the others as unrelated under "
+                "[data.events]."
+            )
+            findings.append(warning("other-events", message + remedy, events=others))
     return events.assign(
         subject=looked_up(events, dosing, ["id"], "subject"),
         hours=hours,

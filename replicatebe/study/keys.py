@@ -1,5 +1,6 @@
 """What identifies a row in a study's files: its subject, period and scheduled time."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from replicatebe._findings import Findings, listing, quoted
 from replicatebe.data.records import period_number, plain_ids
 from replicatebe.data.times import hours_in, written_time
-from replicatebe.io.cells import distinct, folded, number, text
+from replicatebe.io.cells import MISSING, distinct, folded, number, text
 from replicatebe.study.files import Delivered
 from replicatebe.study.schema import DESIGN_ROLES
 
@@ -23,8 +24,8 @@ def mapped(column: pd.Series, convert: Callable[[Any], Any]) -> pd.Series:
 
 
 def plain_id(subject: object) -> str:
-    """Give the form in which 007 and 7 are one subject."""
-    return plain_ids([text(subject)])[0]
+    """Give the form in which 007, 7 and a spreadsheet's 7.0 are one subject."""
+    return plain_ids([re.sub(r"^([0-9]+)\.0$", r"\1", text(subject))])[0]
 
 
 def amount_of_time(entry: object, unit: str) -> float | None:
@@ -44,15 +45,10 @@ def keyed(table: Delivered, time_unit: str, findings: Findings) -> pd.DataFrame:
         ["subject", "period", "analyte", "parameter", "event", *DESIGN_ROLES]
     ):
         rows[role] = mapped(rows[role], text)
-        _require(
-            table,
-            rows,
-            role,
-            mapped(rows[role], _is_blank).astype(bool),
-            "is empty",
-            "Fill it in",
-            findings,
-        )
+        is_unknown = mapped(rows[role], _is_blank).astype(bool)
+        if role in ("group", "stage"):  # or else it would become a group of its own
+            is_unknown |= mapped(rows[role], folded).isin(MISSING) | rows[role].str.startswith("#")
+        _require(table, rows, role, is_unknown, "is empty", "Fill it in", findings)
     rows["id"] = mapped(rows["subject"], plain_id)
     if "period" in rows:
         periods = mapped(rows["period"], lambda entry: period_number(text(entry)) or 0)

@@ -154,6 +154,16 @@ def test_a_sound_delivery_is_not_refused_for_what_is_ordinary(delivery):
     assert delivery.run().shown
 
 
+def test_what_may_be_a_slip_is_refused_or_draws_a_warning(delivery):
+    delivery.change("laboratory", lambda table: table.assign(Subject=table["Subject"] + ".0"))
+    delivery.change("events", lambda table: table.replace("Vomiting", "Emesis"))
+    delivery.set("randomisation", 2, "Group", "11")
+    findings = reconciled(delivery).findings
+    assert {f.code for f in findings if f.severity == "warning"} == {"other-events", "group-of-one"}
+    delivery.set("randomisation", 2, "Group", "N/A")
+    assert "'Group' is empty in row 2" in delivery.refusal()
+
+
 def test_a_study_without_events_has_a_file_with_the_header_alone(delivery):
     delivery.change("events", lambda table: table.iloc[:0])
     assert delivery.run().exclusions["rule"].tolist() == ["predose"]
