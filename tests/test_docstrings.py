@@ -38,6 +38,7 @@ def test_a_docstring_has_the_arguments_and_an_example_that_runs(function, tmp_pa
     ] == []
     shutil.copytree(DATASETS / "delivered", tmp_path, dirs_exist_ok=True)
     shutil.copy(DATASETS / "full-replicate.csv", tmp_path / "study.csv")
+    shutil.copytree(Path(__file__).parent / "study/format-1", tmp_path / "results")
     monkeypatch.chdir(tmp_path)
     names = {
         "rbe": rbe,

@@ -335,6 +335,7 @@ def _give_table(table: Any, output: Path | None, json: bool) -> None:
         sys.stdout.write(text)
     else:
         write_whole(output, text)
+        print(f"Wrote {output}", file=sys.stderr)
 
 
 @with_scenario_options

@@ -50,6 +50,7 @@ class Annotations:
     rivals: tuple[Rival, ...] = ()
     unchosen: Bools | None = None  # the rows that `where` left out
     doubts: tuple[str, ...] = ()  # reservations that cannot be found again from the table
+    potency: tuple[float, ...] = ()  # Test's and Reference's, if the analysis corrected for them
     dose_time: float = 0  # on the clock of the parameters that are times
 
     def take(self, rows: Ints) -> "Annotations":
@@ -79,6 +80,8 @@ def as_columns(
             notes[row].setdefault("checks", []).append(code)
     for row in np.flatnonzero(annotations.unchosen if annotations.unchosen is not None else []):
         notes[row]["chosen"] = False
+    for each in notes if annotations.potency else ():
+        each["potency"] = annotations.potency
     for name, primary in values.items():
         endpoint = annotations.endpoints.get(name)
         if endpoint and not _speaks_for_itself(endpoint, primary):
@@ -124,12 +127,16 @@ def from_columns(table: Table, endpoint: Endpoint, values: Floats) -> Annotation
         return Annotations(doubts=doubts)
     name, size = endpoint.parameter, len(values)
     endpoints, unchosen = {}, np.zeros(size, bool)
+    potency: tuple[float, ...] = ()
     flagged: dict[str, Bools] = defaultdict(lambda: np.zeros(size, bool))
     rivals: dict[str, Floats] = defaultdict(values.copy)
     for row, entry in enumerate(map(text, table.columns[columns[0]])):
         try:
             note = json.loads(entry or "{}")
             unchosen[row] = note.get("chosen") is False
+            if "potency" in note:
+                test, reference = map(float, note["potency"])
+                potency = (test, reference)
             for code in note.get("checks", ()):
                 flagged[_checks.one_of("check", code, CHECKS)][row] = True
             if name in note.get("raw", {}):
@@ -151,4 +158,5 @@ def from_columns(table: Table, endpoint: Endpoint, values: Floats) -> Annotation
         rivals=tuple(Rival("rival-reading", words, {name: rivals[words]}) for words in rivals),
         unchosen=unchosen,
         doubts=doubts,
+        potency=potency,
     )

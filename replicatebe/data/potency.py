@@ -1,12 +1,12 @@
 """The batches' measured content, and the correction of peaks and areas for it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from replicatebe._arrays import Bools, Floats
-from replicatebe._findings import Findings, listing, option, quoted, reservation, warning
+from replicatebe._findings import Finding, Findings, listing, option, quoted, reservation, warning
 from replicatebe.data.endpoints import Endpoint
 from replicatebe.data.options import StudyOptions
 from replicatebe.data.treatments import PRODUCTS, same_treatment
@@ -69,6 +69,18 @@ def potency_of(
     potency = Potency(**contents, corrected=corrects is not False and endpoint.is_exposure)
     _report(potency, corrects is not False, endpoint, findings)
     return potency
+
+
+def forgotten_correction(recorded: Sequence[float], options: StudyOptions) -> list[Finding]:
+    """Object if a file of ours comes from a corrected analysis, and this one has no contents."""
+    if not recorded or options.get("potency"):
+        return []
+    contents = dict(zip("TR", recorded, strict=True))
+    message = (
+        "The analysis that wrote this table corrected for potency, and the table holds the values "
+        "as they were measured. Add {remedy}."
+    )
+    return [reservation("potency-forgotten", message, remedy=option("potency", contents))]
 
 
 def _report(potency: Potency, is_asked: bool, endpoint: Endpoint, findings: Findings) -> None:

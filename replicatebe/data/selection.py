@@ -35,7 +35,7 @@ from replicatebe.data.exclusions import WHOLE_PROFILES, LedgerEntry, Route, left
 from replicatebe.data.flags import question_flags, unused_columns
 from replicatebe.data.layouts import long_for
 from replicatebe.data.options import StudyOptions
-from replicatebe.data.potency import correction, potency_of
+from replicatebe.data.potency import correction, forgotten_correction, potency_of
 from replicatebe.data.profile_checks import CHECKS, check_findings
 from replicatebe.data.records import Records
 from replicatebe.data.roles import find_response
@@ -139,6 +139,7 @@ def _observe(dataset: Dataset, name: str, findings: Findings) -> Observations:
         annotations = from_columns(records.table, endpoint, values)
         message = "The analysis that wrote this table had a reservation: {doubt}"
         findings.extend(reservation("carried", message, doubt=each) for each in annotations.doubts)
+        findings.extend(forgotten_correction(annotations.potency, dataset.options))
     if annotations.unchosen is not None:
         entry = LedgerEntry(Route.WHERE, NOT_CHOSEN, annotations.unchosen)
         response = replace(response, ledger=(entry, *response.ledger))

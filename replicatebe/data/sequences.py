@@ -272,6 +272,7 @@ def _from_subjects(
         )
         findings.fault(
             f"There is no sequence column, and the treatments leave the sequence open: {cases}. "
+            "T is Test, R is Reference, and other letters are other products. "
             f"Add a column of sequences, or name it with {option('sequence')}."
         )
     names = [spelled(pattern) for pattern in patterns[full].tolist()]

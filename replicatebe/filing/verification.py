@@ -80,7 +80,6 @@ def verify(folder: str | os.PathLike[str]) -> Verification:
         InputError: The folder is not a run's, or has a later format.
 
     Examples:
-        >>> _ = rbe.run("plan.toml", output="results")
         >>> rbe.verify("results").passed
         True
     """

@@ -139,8 +139,10 @@ def _kept(study: AnalysisSet, table: pd.DataFrame) -> dict[str, list[str]]:
     was_settled = (
         study.endpoint.parameter in known.endpoints or "logged" in observations.dataset.options
     )
+    potency = study.reading.potency
     annotations = replace(
         known,
+        potency=(potency.test, potency.reference) if potency and potency.corrected else (),
         endpoints={name: endpoint} if was_settled and not study.reading.logged else {},
         rivals=tuple(
             rival._replace(

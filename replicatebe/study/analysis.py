@@ -25,7 +25,7 @@ from replicatebe.rules.rule import guidelines_of
 from replicatebe.study.exclusions import PlannedExclusion, as_omit, by_events, by_profiles
 from replicatebe.study.files import read_files
 from replicatebe.study.keys import plain_id
-from replicatebe.study.plan import StudyPlan, deciding_rules
+from replicatebe.study.plan import StudyPlan, deciding_rules, options_as_keys
 from replicatebe.study.reconciliation import Delivery, reconcile
 from replicatebe.study.result import Study
 from replicatebe.study.schema import TIME_ROLES, TRAITS
@@ -74,6 +74,7 @@ def _naming(analyte: str, delivery: Delivery) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        error.args = (f"{error} {options_as_keys([str(error)])}".rstrip(),)
         raise opened_with(
             error,
             f"For {analyte}, in {delivery.files.measurements.name} with the other files joined to "

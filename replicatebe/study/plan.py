@@ -14,7 +14,7 @@ from typing import Any
 from replicatebe import _checks
 from replicatebe._errors import InputError
 from replicatebe._files import protect_input
-from replicatebe._findings import Findings, nearest, quoted
+from replicatebe._findings import Findings, nearest, quoted, without_remedies
 from replicatebe.analysis.family import Family
 from replicatebe.io.formats import file_content
 from replicatebe.noncompartmental.analysis import DEFAULT_SETTINGS
@@ -261,3 +261,13 @@ def _two_stage(analysis: Mapping[str, Any], family: Family) -> TwoStage:
                 "supportive, or plan one stage."
             )
         return TwoStage(rule=next(iter(deciding.values())), **analysis["two_stage"])
+
+
+def options_as_keys(messages: Iterable[str]) -> str:
+    """Translate for a plan's author the remedies that are spelled for Python and the terminal."""
+    if all(without_remedies(message) == message for message in messages):
+        return ""
+    return (
+        "Under a plan, give such an option as a key of the plan. An omission is an [[omit]] "
+        "table with subject, period and reason."
+    )

@@ -27,7 +27,7 @@ from replicatebe.analysis.verdict import Verdict, attention
 from replicatebe.io.cells import folded
 from replicatebe.noncompartmental.result import NCA
 from replicatebe.study.exclusions import PlannedExclusion
-from replicatebe.study.plan import Departure, StudyPlan, deciding_rules
+from replicatebe.study.plan import Departure, StudyPlan, deciding_rules, options_as_keys
 from replicatebe.study.reconciliation import Delivery
 from replicatebe.two_stage.results import (
     Final,
@@ -211,6 +211,7 @@ class Study(BaseResult):
             yield Text(ratio_sentence(*pairs[0]))
         yield scaling(self.verdicts)
         yield from attention(self.reservations, self.warnings)
+        yield Text(options_as_keys([*self.reservations, *self.warnings]))
         yield Bullets(self._exclusion_sentences(), "Excluded as planned")
         yield Bullets(
             list(map(departure_sentence, self.delivery.departures)), "Departures from the plan"

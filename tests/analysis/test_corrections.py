@@ -136,3 +136,16 @@ def test_a_baseline_gives_both_analyses_and_the_corrected_one_decides():
         assert verdict.uncorrected.ci() == pytest.approx(measured[name].ci())
     assert (both["AUClast"].passed, both["AUClast"].uncorrected.passed) == (False, True)
     assert "without-baseline" not in codes(both)
+
+
+@pytest.mark.parametrize("ending", ["csv", "xpt"])
+def test_a_written_file_remembers_that_the_corrected_analysis_failed(data, tmp_path, ending):
+    rules, potency = {"AUC": "ema", "Cmax": "ema"}, {"T": 106, "R": 96}
+    first = rbe.assess(data, rules, potency=potency)
+    rbe.write_data(first, path := tmp_path / f"pk.{ending}")
+    forgotten = rbe.assess(rbe.read(path), rules)
+    assert (first.passed, forgotten.passed, forgotten.shown) == (False, True, False)
+    assert "--potency T=106.0 --potency R=96.0" in forgotten.reservations[0]
+    again = rbe.assess(rbe.read(path), rules, potency=potency)
+    assert again["Cmax"].ci() == pytest.approx(first["Cmax"].ci(), rel=1e-12)  # 14 digits are kept
+    assert again.reservations == first.reservations

@@ -145,3 +145,12 @@ def test_an_interruption_or_a_full_disk_leaves_all_as_it_was(copy, monkeypatch, 
         folder.write_folder(copy, dict.fromkeys("abcd", b"new"), manifest)
     assert folder.files_in(copy.parent) == before
     assert list(copy.parent.iterdir()) == [copy]
+
+
+def test_a_folder_and_a_plan_of_the_first_format_still_open():
+    stored = Path(__file__).with_name("format-1")  # as 0.3.0 wrote it; never write it again
+    result = rbe.verify(stored)
+    assert (result.differences, result.figures > 1000) == ((), True)
+    assert (
+        rbe.run(stored / "inputs/plan.toml").fingerprint == folder.read_manifest(stored).fingerprint
+    )
