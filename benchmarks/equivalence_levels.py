@@ -1,6 +1,6 @@
 """Simulate how often each companion test passes when the truth is on its margin.
 
-Prints the table of docs/equivalence.md. Takes about five minutes on one core.
+docs/equivalence.md gives the ranges of these figures. Takes about five minutes on one core.
 
     python benchmarks/equivalence_levels.py [--runs 2000] [--only mallows]
 """

@@ -14,8 +14,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -25,14 +25,19 @@ def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch, command):
     shutil.copytree(ROOT / "datasets/delivered", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     names, printed = {}, ""
-    for code in blocks(page, "python"):
-        exec(compile(code, page.name, "exec"), names)
-    for line in "".join(blocks(page, "sh")).splitlines():
-        if line.startswith("replicatebe "):
-            status, output, errors = command(*shlex.split(line, comments=True)[1:])
-            assert status == 0, f"{line}\n{errors}"
-            printed += output
-    assert [shown for shown in blocks(page, "output") if shown not in printed] == []
+    for language, code in blocks(page):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "toml" and page.stem == "tutorial":  # which builds its plan step by step
+            with Path("ex101.toml").open("a", encoding="utf-8") as plan:
+                plan.write(code)
+        elif language == "sh":
+            for line in re.findall(r"^replicatebe (.*)", code, re.M):
+                status, output, errors = command(*shlex.split(line, comments=True))
+                assert status == 0, f"{line}\n{errors}"
+                printed += output
+        elif language == "output":
+            assert [part for part in code.split("...\n") if part.strip() not in printed] == []
     links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
 
