@@ -160,7 +160,12 @@ def _refusal(
 
 
 # The columns of Verdict.subjects that mark who entered an estimate.
-ESTIMATES = {"ratio": "the ratio", "howe_bound": "the Howe bound", "cv_wr": "CVwR", "cv_wt": "CVwT"}
+ESTIMATES = {
+    "ratio": "the ratio",
+    "howe_bound": "the upper confidence bound (Howe)",
+    "cv_wr": "CVwR",
+    "cv_wt": "CVwT",
+}
 
 
 def as_batch(study: AnalysisSet) -> Subjects:

@@ -28,6 +28,7 @@ from replicatebe.rules.regulations import (
 from replicatebe.rules.rule import Rule, regulation
 
 _SIGNS = {">=": "≥", "<=": "≤"}
+HOWE_IN_SHORT = "Upper bound (Howe)"  # where a table or a figure has no room for its level
 
 
 def _apart(value: float, limit: float, decimals: int) -> int:
@@ -164,7 +165,8 @@ def deciding_criterion(evaluation: Evaluation) -> str:
     if first.quantity.is_ratio and (limits := evaluation.limits_of(first.quantity)):
         what = "CI" if first.quantity is Quantity.INTERVAL else "ratio"
         return f"{what} in {show.span(limits, regulation(evaluation.rule).decimals)}"
-    return f"{'sWT/sWR' if first.quantity is Quantity.SD_RATIO else 'Howe bound'} {first.value}"
+    name = "sWT/sWR" if first.quantity is Quantity.SD_RATIO else HOWE_IN_SHORT
+    return f"{name} {first.value}"
 
 
 def subject_table(study: AnalysisSet, entered: dict[str, tuple[Bools, str]]) -> pd.DataFrame:
@@ -205,8 +207,8 @@ def notes(evaluation: Evaluation, chosen: Rule) -> Iterator[Finding]:
     if lacking and takes_them and study.design.kind != "parallel":
         yield note(
             "lacking-a-treatment",
-            f"Of the {len(study.subjects)} in the ratio's model, {len(lacking)} lack Test or "
-            f"Reference, and do not count as evaluable: {listed(lacking)}."
+            f"The ratio's model has {len(study.subjects)} subjects, but Test or Reference is "
+            f"missing for {len(lacking)}, who cannot count as evaluable: {listed(lacking)}."
             + f" The wording of {guideline.guideline or Guideline.EMA} would leave them out, as a "
             "sensitivity analysis does." * (guideline.decides and not guideline.fda),
         )

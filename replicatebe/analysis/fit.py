@@ -225,7 +225,7 @@ class Fit(BaseResult):
         inverse = f"{show.percent(self.inverse_ratio)}, {show.level_name(level)} "
         figures = [
             f"Ratio R/T  {inverse}{show.span(self.ci(level, inverse=True))}",
-            f"log T - log R  {self.estimate:.6f}, SE {self.se:.6f}",
+            f"ln T - ln R  {self.estimate:.6f}, SE {self.se:.6f}",
             *([repr(self.tost())] if self.converged else []),
         ]
         yield Text("\n".join([ratio, *figures]))

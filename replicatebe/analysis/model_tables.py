@@ -52,7 +52,10 @@ def model_tables(fit: Fitted, name: str, level: float) -> Iterator[PrintedTable]
     yield variance_table(fit, name)
     tests: list[ColumnFormat] = [("f", "F", "{:.4f}".format), ("pvalue", "p", show.pvalue)]
     if has_anova := fit.model in ("A", "pooled"):
-        key, caption = "anova", "analysis of variance of the logs, with type III sums of squares"
+        key, caption = (
+            "anova",
+            "analysis of variance of the ln-transformed values, with type III sums of squares",
+        )
         middle: list[ColumnFormat] = [
             ("df", "df", show.degrees),
             ("sum_of_squares", "Sum of squares", _LOGS),
@@ -111,7 +114,7 @@ def variance_table(fit: Fitted, name: str) -> PrintedTable:
         ]
     return PrintedTable(
         "variances",
-        f"{name}: variance components of the logs",
+        f"{name}: variance components of the ln-transformed values",
         ("Component", "Estimate", "CV"),
         "lrr",
         rows,

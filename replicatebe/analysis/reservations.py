@@ -124,7 +124,7 @@ def overturning(primary: Evaluation, results: Iterable[Sensitivity]) -> Iterator
         digits = regulation(primary.rule).decimals + 2 * (analysis.rounding == "neither")
         figures, parts = figures_of(other), [f"ratio {{ratio:percent.{digits}}}"]
         if not math.isnan(figures["howe_bound"]):
-            parts.append("Howe bound {howe_bound:significant}")
+            parts.append("upper confidence bound (Howe) {howe_bound:significant}")
         if not other.by_contrast:
             parts.append(f"interval {{interval:span.{digits}}} against {{limits:span.{digits}}}")
         yield reservation(
@@ -235,7 +235,7 @@ def too_few_subjects(primary: Evaluation, chosen: Rule) -> Iterator[Finding]:
     counts = {name: int(marks.sum()) for name, (marks, _) in primary.entered.items()}
     count, who = evaluable(primary.study)
     if (contrasted := counts.get("howe_bound", counts["ratio"])) < count:
-        count, who = contrasted, "are complete and entered the Howe bound"
+        count, who = contrasted, "are complete and entered the upper confidence bound (Howe)"
     yield from too_few_evaluable(count, who, chosen)
     for estimate, treatment, decides in (
         ("cv_wr", "Reference", primary.scaled or needs_swt),

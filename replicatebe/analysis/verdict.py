@@ -366,12 +366,12 @@ def printed_sensitivity_table(verdict: Verdict, name: str) -> PrintedTable:
 
 def workings(verdict: Verdict) -> list[str]:
     """Give the figures from which a second statistician can reach the same bounds."""
-    sentences = [f"log T - log R is {verdict.estimate:.6f}, SE {verdict.se:.6f}."]
+    sentences = [f"ln T - ln R is {verdict.estimate:.6f}, SE {verdict.se:.6f}."]
     if verdict.howe_contrast is not None:
         estimate, se, df = verdict.howe_contrast
         sentences.append(
-            f"The Howe bound takes {estimate:.6f}, SE {se:.6f} on {show.degrees(df)} df, and theta "
-            f"{regulation(verdict.rule).theta:.6f}."
+            f"The upper confidence bound (Howe) takes {estimate:.6f}, SE {se:.6f} on "
+            f"{show.degrees(df)} df, and theta {regulation(verdict.rule).theta:.6f}."
         )
     variances = [
         f"{name} is {sd:.6f} on {show.degrees(df)} df"

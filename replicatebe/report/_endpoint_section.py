@@ -26,6 +26,7 @@ from replicatebe._errors import InputError
 from replicatebe._format import capitalised
 from replicatebe.analysis import describe
 from replicatebe.analysis.describe import TREATMENTS, omission_sentences
+from replicatebe.analysis.explanations import howe_name
 from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.model_tables import model_tables
 from replicatebe.analysis.outliers import FENCE
@@ -285,7 +286,7 @@ def _decision_sentences(endpoint: EndpointView, verdict: Verdict) -> list[str]:
         )
     if verdict.howe_bound is not None:
         sentences.append(
-            f"The Howe bound is the upper {100 * (1 - verdict.rule.alpha):.6g}% confidence bound "
+            f"The criterion is the {howe_name(verdict.rule)} "
             f"of (ln T - ln R)² - θ sWR², with θ = {show.number(guideline.theta)}."
         )
         if "howe_bound" in verdict.subjects:

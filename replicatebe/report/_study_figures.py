@@ -11,7 +11,7 @@ from scipy import special
 
 from replicatebe import _format as show
 from replicatebe._document import Drawing
-from replicatebe.analysis.explanations import printed_criteria
+from replicatebe.analysis.explanations import HOWE_IN_SHORT, printed_criteria
 from replicatebe.analysis.fit import Fit
 from replicatebe.analysis.outliers import Outliers
 from replicatebe.analysis.verdict import Verdict, judgement
@@ -267,7 +267,7 @@ def _outcome(endpoint: EndpointView, one_level: bool) -> str:
     # The criteria that the axis cannot show, where they could explain the verdict.
     for each in printed_criteria(result.evaluation):
         if each.quantity is Quantity.HOWE_BOUND:
-            lines.append(f"Howe bound {each.value}, {each.outcome}")
+            lines.append(f"{HOWE_IN_SHORT} {each.value}, {each.outcome}")
         elif each.quantity is Quantity.SD_RATIO and not each.met:
             lines.append(f"sWT/sWR limit {each.outcome}")
     return "\n".join(lines)

@@ -270,7 +270,7 @@ def stage_workings(result: Analysed[Any], tested: Tested) -> list[str]:
 
 def _fit_sentence(what: str, fit: Fit) -> str:
     return (
-        f"{what}, by {fit.method.title}: log T - log R {fit.estimate:.6f}, SE {fit.se:.6f}, "
+        f"{what}, by {fit.method.title}: ln T - ln R {fit.estimate:.6f}, SE {fit.se:.6f}, "
         f"{show.degrees(fit.df)} df."
     )
 

@@ -175,3 +175,11 @@ def test_one_report_has_all_pairs_under_the_users_own_labels(data, tmp_path, com
     assert "TRX" not in page
     results = tables(rbe.compare(data, RULES, PAIRS, "all"))["results"]
     assert results["pair"].tolist() == ["B/A", "B/A", "C/A", "C/A"]
+
+
+def test_a_pair_chosen_by_where_is_the_same_pair_and_has_no_unfinished_sequence():
+    data, rules = rbe.datasets.load("three-treatments"), {"AUC": "m13a", "Cmax": "m13a"}
+    named = rbe.assess(data, rules, test="B", reference="A")
+    chosen = rbe.assess(data, rules, where={"treatment": ["A", "B"]}, reference="A")
+    assert chosen["AUC"].ci() == pytest.approx(named["AUC"].ci(), rel=1e-12)  # the same arithmetic
+    assert chosen.reservations == named.reservations == ()

@@ -74,7 +74,7 @@ def test_a_howe_bound_that_hangs_on_who_enters_swr(published_file):
 
 def test_subjects_who_lack_a_treatment_are_counted_and_left_out(published_file):
     verdict = rbe.assess(rbe.read(published_file("DS18.csv")), {"PK": "ema"})["PK"]
-    assert "Of the 77 in the ratio's model, 17 lack" in " ".join(verdict.notes)
+    assert "has 77 subjects, but Test or Reference is missing for 17" in " ".join(verdict.notes)
     other = reading(verdict, "without the subjects who lack")
     assert [other.lower, other.upper] == pytest.approx([0.5418, 1.0000], abs=5.1e-5)
     assert other.subjects == 60

@@ -65,7 +65,7 @@ def test_the_page_gives_the_results_figures_and_asks_for_nothing(shown, assessme
 def test_fdas_scaled_branch_shows_no_limits_for_the_interval(shown, assessment):
     verdict = assessment["Cmax"]
     report = shown(verdict)
-    assert report.by_label("results")["Cmax"][-2] == f"Howe bound {verdict.howe_bound:#.4g}"
+    assert report.by_label("results")["Cmax"][-2] == f"Upper bound (Howe) {verdict.howe_bound:#.4g}"
     assert report.by_label("criteria")["95% upper confidence bound (Howe)"] == [
         f"{verdict.howe_bound:#.4g}",
         "≤ 0",
