@@ -2,6 +2,7 @@
 
 import base64
 import functools
+import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -31,7 +32,9 @@ def html(page: Document, images: Iterable[bytes]) -> bytes:
             next_figure=itertools.count(1).__next__,
         )
     )
-    return b"".join(piece.encode(errors="backslashreplace") for piece in pieces)
+    buffer = io.BytesIO()  # joining the pieces would hold a long report twice
+    buffer.writelines(piece.encode(errors="backslashreplace") for piece in pieces)
+    return buffer.getvalue()
 
 
 def for_notebook(

@@ -1,7 +1,10 @@
 """A `Document` as Word, as HTML, or as both for little more than the work of one."""
 
 import contextlib
+import ctypes
+import gc
 import os
+import platform
 from collections.abc import Collection
 from pathlib import Path
 
@@ -10,7 +13,7 @@ from replicatebe._errors import InputError
 from replicatebe._html import html
 from replicatebe._progress import progress_bar
 
-MANY_FIGURES = 12  # more take long enough for a progress bar
+MANY_FIGURES = 12  # more take the time for a progress bar, and memory that is worth freeing
 
 
 def rendered(
@@ -24,11 +27,16 @@ def rendered(
         from replicatebe.report._word_template import stationery
 
         paper = stationery(page, template)
-    images = _images(page, set(forms.values()))
-    return {
-        ending: word(page, images[form], paper) if ending == ".docx" else html(page, images[form])
-        for ending, form in forms.items()
-    }
+    images, files = _images(page, set(forms.values())), {}
+    for ending, form in forms.items():
+        if ending == ".docx":
+            files[ending] = word(page, images[form], paper)
+            del paper  # which now holds the whole document
+        else:
+            files[ending] = html(page, images[form])
+        if len(images.pop(form)) > MANY_FIGURES:
+            _release_memory()
+    return files
 
 
 def check_template(template: object, target: Path) -> None:
@@ -60,8 +68,19 @@ def _images(page: Document, forms: set[str]) -> dict[str, list[bytes]]:
     from replicatebe.report._images import image_files
 
     with progress_bar("Drawing figures", len(drawings), len(drawings) > MANY_FIGURES) as advance:
-        for files in image_files(drawings, forms):
+        for number, files in enumerate(image_files(drawings, forms), 1):
             for form, content in files.items():
                 images[form].append(content)
             advance(1)
+            if number % MANY_FIGURES == 0:
+                _release_memory()
+    if len(drawings) > MANY_FIGURES:
+        _release_memory()
     return images
+
+
+def _release_memory() -> None:
+    """Free finished figures and documents, which are full of cycles, and which glibc would keep."""
+    gc.collect()
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

@@ -110,7 +110,7 @@ class _Writer:
         if table.rows:
             self.caption("Table", table.caption)
             markup = table_markup(table, self.setup.width, self.paper.styles, self.plain)
-            self.body.write(markup.encode())
+            self.body.writelines(piece.encode() for piece in markup)
             if table.note:
                 self.add(run(table.note), "Table Note", more="<w:keepLines/>" * self.plain)
 

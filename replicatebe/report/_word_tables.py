@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -24,8 +24,8 @@ _GAP = 6  # points more where text follows numbers
 _RUN_STYLES = {"header": "Strong", "group": "Strong", "detail": "Emphasis", "alert": "Alert"}
 
 
-def table_markup(table: PrintedTable, room: float, styles: Styles, plain: bool) -> str:
-    """Give a table so many points wide, whose header repeats and whose rows do not break."""
+def table_markup(table: PrintedTable, room: float, styles: Styles, plain: bool) -> Iterator[str]:
+    """Give row by row a table so many points wide, whose header repeats and rows do not break."""
     least, most = _needs(table)
     margins = 2 * CELL_MARGIN + 1 + _GAP * np.array(_follows_numbers(table.align))
     # Smaller type is better than broken numbers: a smaller style, and failing that a smaller size.
@@ -45,7 +45,7 @@ def table_markup(table: PrintedTable, room: float, styles: Styles, plain: bool) 
         for width, follows in zip(widths, _follows_numbers(table.align), strict=True)
     ]
 
-    @functools.cache  # a listing repeats most of its cells
+    @functools.lru_cache(maxsize=4096)  # a listing repeats most of its cells
     def cell(text: str, column: int | None, row_style: str, keep: bool) -> str:
         if column is None:
             shade = '<w:shd w:val="clear" w:color="auto" w:fill="EEF2F6"/>'
@@ -64,7 +64,14 @@ def table_markup(table: PrintedTable, room: float, styles: Styles, plain: bool) 
 
     rows = [Row(table.header, "header")] * bool(table.header) + list(table.rows)
     last = len(rows) - 1
-    body = []
+    grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
+    yield (
+        f'<w:tbl><w:tblPr><w:tblStyle w:val="{styles.ids["Report Table"]}"/>'
+        '<w:tblW w:w="5000" w:type="pct"/>'
+        '<w:tblLayout w:type="fixed"/>'  # the look is said twice, for older readers too
+        f'<w:tblLook w:val="00{2 * bool(table.header)}0" w:firstRow="{int(bool(table.header))}"/>'
+        f"</w:tblPr><w:tblGrid>{grid}</w:tblGrid>"
+    )
     for position, row in enumerate(rows):
         keep = (
             len(rows) <= KEPT_WHOLE or position < 3 or position == last - 1 or row.style == "group"
@@ -75,15 +82,8 @@ def table_markup(table: PrintedTable, room: float, styles: Styles, plain: bool) 
             properties += '<w:trHeight w:val="600"/>'
         columns = [None] if len(row.cells) == 1 else range(len(widths))
         cells = (cell(*each, row.style, keep) for each in zip(row.cells, columns, strict=True))
-        body.append(f"<w:tr><w:trPr>{properties}</w:trPr>{''.join(cells)}</w:tr>")
-    grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
-    return (
-        f'<w:tbl><w:tblPr><w:tblStyle w:val="{styles.ids["Report Table"]}"/>'
-        '<w:tblW w:w="5000" w:type="pct"/>'
-        '<w:tblLayout w:type="fixed"/>'  # the look is said twice, for older readers too
-        f'<w:tblLook w:val="00{2 * bool(table.header)}0" w:firstRow="{int(bool(table.header))}"/>'
-        f"</w:tblPr><w:tblGrid>{grid}</w:tblGrid>{''.join(body)}</w:tbl>"
-    )
+        yield f"<w:tr><w:trPr>{properties}</w:trPr>{''.join(cells)}</w:tr>"
+    yield "</w:tbl>"
 
 
 def _needs(table: PrintedTable) -> tuple[Floats, Floats]:

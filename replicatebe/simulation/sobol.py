@@ -31,7 +31,7 @@ def _table() -> Any:
     from scipy.stats import qmc
 
     points = qmc.Sobol(COORDINATES, scramble=False).random(BLOCK // SCRAMBLES)
-    return _reversed_bits((points.T * 2.0**32).astype(np.uint32, order="C"))
+    return np.array([_reversed_bits((each * 2.0**32).astype(np.uint32)) for each in points.T])
 
 
 def _scrambled(digits: Any, keys: Any) -> Floats:
