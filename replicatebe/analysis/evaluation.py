@@ -162,7 +162,7 @@ def _refusal(
 # The columns of Verdict.subjects that mark who entered an estimate.
 ESTIMATES = {
     "ratio": "the ratio",
-    "howe_bound": "the upper confidence bound (Howe)",
+    "howe_bound": "Howe's upper confidence bound",
     "cv_wr": "CVwR",
     "cv_wt": "CVwT",
 }

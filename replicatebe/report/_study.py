@@ -210,7 +210,7 @@ def _results(tables: dict[EndpointView, Tables]) -> PrintedTable:
             "GMR": show.percent(result.ratio, decimals),
         }
         interval, level = show.span(result.ci(), decimals), show.level_name(endpoint.level)
-        cells |= {level: interval} if len(levels) == 1 else {"Interval": f"{interval} ({level})"}
+        cells |= {level: interval} if len(levels) == 1 else {"Interval": f"{interval}\n({level})"}
         if isinstance(result, Verdict):
             judged = result_cells(result)
             cells |= {

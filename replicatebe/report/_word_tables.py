@@ -13,11 +13,11 @@ from replicatebe.report._word_markup import paragraph, run
 from replicatebe.report._word_styles import CELL_MARGIN, CELL_STYLES, Styles
 
 KEPT_WHOLE = 16  # rows; a longer table may break across pages
-# Widths in units of the font's size. They suit DejaVu Sans, the widest font to stand in for Arial.
-_LETTERS = dict.fromkeys("ABCDGHNOQRU", 0.76) | dict.fromkeys(" .,:;-/()'fijlrtI", 0.4)
+# Widths in units of the font's size. They suit DejaVu, the widest to stand in for Arial or Times.
+_LETTERS = dict.fromkeys("ABCDGHNOQRU", 0.84) | dict.fromkeys(" .,:;-/()'fijlrtI", 0.4)
 _LETTERS |= dict.fromkeys("mwMW%", 1.0) | {"\u200b": 0}
 _OTHER_LETTER, _BOLD = 0.66, 1.12
-_TIGHTEST, _TIGHTEST_TIMES = 0.95, 0.8  # of these widths, which are rounded up; Times is narrow
+_TIGHTEST = 0.95  # of these widths, which are rounded up
 _SMALLEST_TYPE = 5  # points
 _LONGEST_WORD, _LONGEST_LINE = 16, 42  # that a column makes room for
 _GAP = 6  # points more where text follows numbers
@@ -29,7 +29,7 @@ def table_markup(table: PrintedTable, room: float, styles: Styles, plain: bool) 
     least, most = _needs(table)
     margins = 2 * CELL_MARGIN + 1 + _GAP * np.array(_follows_numbers(table.align))
     # Smaller type is better than broken numbers: a smaller style, and failing that a smaller size.
-    largest = (room - margins.sum()) / least.sum() / (_TIGHTEST_TIMES if plain else _TIGHTEST)
+    largest = (room - margins.sum()) / least.sum() / _TIGHTEST
     for name in CELL_STYLES[{"dense": 1, "cases": 2}.get(table.style, 0) :]:
         if (size := styles.cell_sizes[name]) <= largest:
             break
