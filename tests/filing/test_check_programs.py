@@ -292,6 +292,13 @@ def test_two_stages_are_declared_unchecked(tmp_path, rules):
         assert "NO DECIDING ENDPOINT IS CHECKED" in text
 
 
+def test_a_check_that_compares_nothing_does_not_pass(tmp_path):
+    table = parameters_of("TR|RT", cv=0.3).assign(stage=1)
+    run(tmp_path, table, {"Cmax": "ema"}, two_stage={"method": "potvin-b"})
+    status, output = check(tmp_path)
+    assert (status, "NOTHING WAS CHECKED" in output) == (3, True)
+
+
 @pytest.mark.parametrize("delivered", [False, True])
 def test_users_text_stays_text(tmp_path, delivered):
     hostile = "=\"); quit(status = 3) # '; */ %put &x; \\ {{ 1 }} Müller 药"
