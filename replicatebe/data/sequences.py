@@ -285,8 +285,8 @@ def _from_subjects(
 
 def _warn_of_unfinished(names: list[str], findings: Findings) -> None:
     given = [name for name in names if name.strip("-")]
-    if len(given) > 1 and len({name.count("-") for name in given}) == 1:
-        return  # all are equally short, as when one pair is cut out of a Williams design
+    if all(name.replace("-", "") in ("TR", "RT") for name in given):
+        return  # one pair out of a larger crossover, whose gaps are the other products
     if unfinished := [name for name in given if "-" in name]:
         message = (
             "No subject completed {sequences:list}, which was kept as a sequence of its own. A "
