@@ -16,6 +16,7 @@ from replicatebe._result import BaseResult
 from replicatebe.analysis.describe import TREATMENTS, nca_entry
 from replicatebe.analysis.descriptive import TmaxComparison, compare_tmax
 from replicatebe.analysis.explanations import deciding_criterion
+from replicatebe.analysis.judgement import judge
 from replicatebe.analysis.plan import AnalysisPlan, read_dataset
 from replicatebe.analysis.reservations import (
     Judged,
@@ -34,7 +35,6 @@ from replicatebe.analysis.verdict import (
     attention,
     decision_blocks,
     essentials,
-    judge,
     outcome,
     remarks_on,
     title_of,

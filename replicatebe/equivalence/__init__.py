@@ -10,17 +10,9 @@ from replicatebe.equivalence._categorical import (
     ordinal_tost,
     profile_test,
 )
+from replicatebe.equivalence._from_fit import hsu_interval, posterior_probability, westlake_interval
 from replicatebe.equivalence._mallows import mallows_distance, mallows_period_test, mallows_test
-from replicatebe.equivalence._means import (
-    bootstrap_tost,
-    grizzle_carryover,
-    hsu_interval,
-    log_tost,
-    posterior_probability,
-    scaled_difference_test,
-    wellek_carryover,
-    westlake_interval,
-)
+from replicatebe.equivalence._means import bootstrap_tost, log_tost
 from replicatebe.equivalence._population import kullback_leibler_test, population_test
 from replicatebe.equivalence._ranks import (
     brunner_munzel,
@@ -29,6 +21,11 @@ from replicatebe.equivalence._ranks import (
     wilcoxon_tost,
 )
 from replicatebe.equivalence._results import DistanceResult, Estimate, Result
+from replicatebe.equivalence._two_by_two import (
+    grizzle_carryover,
+    scaled_difference_test,
+    wellek_carryover,
+)
 
 __all__ = [
     "DistanceResult",
